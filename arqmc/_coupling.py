@@ -1,0 +1,181 @@
+"""The processes of coupling from the past (Propp and Wilson 1996; L'Ecuyer and Sanvido 2010)."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _kernels, inversion
+from ._chain import Chain, Compiled
+from ._checks import Floats
+from ._kernels.chain import CompiledChain
+from ._plan import Plan, Poll
+from .models import FiniteChain
+
+PILOT_CHAINS = 2**12
+INVERSIONS = {"uniform": np.asarray, "normal": inversion.normal, "exponential": inversion.exponential}
+
+# From a seed to the coalesced states, as rows, and the steps taken in all.
+Sampler = Callable[[int], tuple[Floats, int]]
+
+
+class BackwardMap(Compiled):
+    """A finite chain's map from each state j steps ago to the state now. It costs the state it collapses to."""
+
+    def __init__(self, matrix: Floats, costs: Floats) -> None:
+        self.matrix, self.costs = matrix, costs
+        super().__init__()
+
+    def _kernel(self) -> CompiledChain:
+        costs = self.costs.reshape(len(self.matrix), -1).T
+        return _kernels.models.BackwardMap(_kernels.models.Transitions(self.matrix), costs)
+
+    def _output_shape(self, kernel: object) -> tuple[int, ...]:
+        return self.costs.shape[1:]
+
+
+class Copies(Compiled):
+    """Copies of a chain from each of `starts`, moved by the same draws."""
+
+    def __init__(self, inner: Chain, starts: Floats, steps: int | None = None) -> None:
+        self.inner, self.starts, self.steps, self._holds_gil = inner, starts, steps, inner._holds_gil
+        self.is_finite = isinstance(inner, FiniteChain)
+        super().__init__()
+
+    def _kernel(self) -> "_kernels.models.Copies":
+        return _kernels.models.Copies(self.inner._kernel(), self.starts, self.steps)
+
+    def coalesced(self, rows: Floats) -> NDArray[np.bool_]:
+        copies = rows.reshape(len(self.starts), -1, rows.shape[1])
+        if not self.is_finite:
+            bottom, top = self.starts.reshape(2, -1, 1)
+            if not ((bottom <= copies[0]) & (copies[0] <= copies[1]) & (copies[1] <= top)).all():
+                raise ValueError(
+                    "the chain is not monotone: step must keep states in order, and between bottom and top"
+                )
+        return (copies == copies[0]).all(axis=(0, 1))
+
+    def first(self, rows: Floats) -> Floats:
+        return rows[: self.inner.x0.size]
+
+
+def check_matrix(matrix: Floats) -> None:
+    from scipy.sparse import csgraph, csr_array
+
+    graph = csr_array(matrix > 0)
+    rows, columns = graph.nonzero()
+    count, labels = csgraph.connected_components(graph, connection="strong")
+    closed = np.setdiff1d(np.arange(count), labels[rows[labels[rows] != labels[columns]]])
+    if len(closed) > 1:
+        raise ValueError(f"the chains cannot coalesce: the matrix is reducible, with {len(closed)} closed classes")
+    distance = csgraph.shortest_path(graph, unweighted=True, indices=np.argmax(labels == closed[0]))
+    inside = labels[rows] == closed[0]
+    period = np.gcd.reduce((distance[rows[inside]] + 1 - distance[columns[inside]]).astype(int))
+    if period > 1:
+        raise ValueError(f"the chains cannot coalesce: the matrix is periodic, with period {period}")
+
+
+def coupling_times(copies: Copies, n: int, seed: int) -> Floats:
+    """A sample of the steps to coalescence. They have the same law forward as backward."""
+    loop, times = Plan(copies, n, "mc", None, None, stepped=True).loop(), []
+    loop.start(seed)
+    pause = 1
+    while loop.live:
+        try:
+            loop.step()
+        except RuntimeError as error:
+            if loop.j < 100_000:
+                raise
+            raise ValueError(f"the chains cannot coalesce: they are still apart after {loop.j:,} steps") from error
+        # Looking costs more than stepping, and late times need not be exact.
+        if loop.j >= pause:
+            done = copies.coalesced(loop.states())
+            times += [loop.j] * int(done.sum())
+            loop.keep(~done)
+            pause = loop.j + 1 + loop.j // 200
+    return np.array(times, float)
+
+
+def choose_t1(copies: Copies, n: int, seed: int) -> int:
+    """A horizon that leaves so few chains to plain Monte Carlo that they do not undo the array's gain."""
+    times = coupling_times(copies, PILOT_CHAINS, seed)
+    late = np.quantile(times, 0.9, method="lower")
+    excess = times[times > late] - late
+    if not len(excess):
+        return int(late)
+    # The tail is geometric, so extrapolate it.
+    left_over = min(1e-3, 0.03 / math.sqrt(n))
+    decay = math.log1p(1 / max(excess.mean() - 1, 1e-9))
+    return int(late + max(1, math.ceil(math.log(len(excess) / len(times) / left_over) / decay)))
+
+
+def backward_monotone(plan: Plan, copies: Copies, poll: Poll) -> Sampler:
+    """Each new draw is the earliest, so the two copies are run again through all the draws so far."""
+    loop, kernel = plan.loop(poll, traced=True), copies._kernel()
+
+    def sample(seed: int) -> tuple[Floats, int]:
+        loop.start(seed)
+        history, survivors, found = np.empty((0, copies.d, plan.n)), np.arange(plan.n), []
+        while loop.live:
+            loop.step()
+            longer = np.empty((loop.j, copies.d, loop.live))
+            longer[0] = loop.draws()
+            history.take(survivors[loop.origins()], axis=2, out=longer[1:], mode="clip")
+            history, rows = longer, kernel.replay(longer)
+            done = copies.coalesced(rows)
+            found.append(copies.first(rows)[:, done])
+            survivors = np.flatnonzero(~done)
+            loop.load(rows, loop.j)
+            loop.keep(~done)
+            poll()
+        return np.hstack(found), loop.work
+
+    return sample
+
+
+def forward(plan: Plan, copies: Copies, poll: Poll) -> Sampler:
+    """T1 steps by the chosen method. Chains still apart then restart twice as far back, by Monte Carlo."""
+    loop, kernel, t1 = plan.loop(poll, traced=not copies.is_finite), copies._kernel(), copies.steps or 0
+
+    def first_pass(seed: int, watched: NDArray[np.intp] | None = None) -> tuple[NDArray[np.intp], Floats]:
+        """Who ends in each place, and the draws that the watched chains took."""
+        loop.start(seed)
+        chains = np.arange(plan.n)
+        columns = np.full(plan.n, -1)
+        history = np.empty((t1, copies.d, 0 if watched is None else len(watched)))
+        if watched is not None:
+            columns[watched] = np.arange(len(watched))
+        for j in range(t1):
+            loop.step()
+            if not copies.is_finite:
+                chains = chains[loop.origins()]
+            if watched is not None:
+                places = np.flatnonzero(columns[chains] >= 0)
+                history[j][:, columns[chains[places]]] = loop.draws()[:, places]
+        return chains, history
+
+    def sample(seed: int) -> tuple[Floats, int]:
+        chains, _ = first_pass(seed)
+        rows = loop.states()
+        states, apart = copies.first(rows).copy(), np.flatnonzero(~copies.coalesced(rows))
+        # What stands for the steps so far: a finite chain's whole map, or else the draws. Keeping every
+        # chain's draws would take n * T1 doubles, so the pass is repeated for the few that need them.
+        recent = rows[:, apart] if copies.is_finite or not len(apart) else first_pass(seed, chains[apart])[1]
+        rng, horizon, work = np.random.default_rng(seed), t1, plan.n * t1
+        while len(apart):
+            poll()
+            uniforms = (rng.integers(2**52, size=(horizon, copies.d, len(apart))) + 0.5) / 2**52
+            earlier = INVERSIONS[kernel.draws](uniforms)
+            if copies.is_finite:
+                recent = rows = np.take_along_axis(recent, kernel.replay(earlier).astype(np.intp), axis=0)
+            else:
+                recent = np.concatenate([earlier, recent])
+                rows = kernel.replay(recent)
+            horizon *= 2
+            work += horizon * len(apart)
+            states[:, apart], still = copies.first(rows), ~copies.coalesced(rows)
+            apart, recent = apart[still], recent[..., still]
+        return states, work
+
+    return sample

@@ -1,0 +1,26 @@
+# cython: auto_pickle=True
+"""What the loop asks of a chain."""
+
+from arqmc import _checks
+
+
+cdef class CompiledChain:
+    """Base of chains written in Cython: override ``advance``, which moves a block of chains one step.
+
+    ``draws`` is the law of ``block.u``: "uniform", "normal" or "exponential". ``outputs`` is the number
+    of cost rows. With ``stops=True`` the chain may end itself through ``block.stopped``. Threads share
+    one instance, so ``advance`` must leave it unchanged.
+    """
+
+    def __init__(self, x0, *, d=1, steps=None, outputs=1, stops=False, draws="uniform"):
+        self.x0 = _checks.state("x0", x0)
+        self.dimension = self.x0.size
+        self.d = _checks.integer("d", d, 1, _checks.MAX_DIMENSION)
+        self.last_step = _checks.steps(steps) or 0
+        self.outputs = _checks.integer("outputs", outputs, 0, _checks.MAX_DIMENSION)
+        self.stops = _checks.flag("stops", stops)
+        self.draws = _checks.choice("draws", draws, _checks.DRAWS)
+
+    cdef int advance(self, Block* block) except -1 nogil:
+        with gil:
+            raise NotImplementedError(f"{type(self).__name__} must define the cdef method advance")

@@ -1,0 +1,155 @@
+# Finite chains, and the processes that coupling from the past builds on a chain.
+
+from libc.stdint cimport int32_t
+from libc.string cimport memset
+
+from arqmc._kernels.parts cimport Rows, read_rows, write_rows
+
+
+cdef class Transitions:
+    """Inversion in a transition matrix, over its nonzero entries: edges are their cumulative sums.
+
+    Rows are padded to a power of two, and each ends on an infinite edge, so no uniform falls past it.
+    """
+
+    cdef cnp.ndarray edge_table, target_table
+    cdef const double* edges
+    cdef const double* targets
+    cdef int32_t size, width
+
+    def __init__(self, matrix):
+        self.size = len(matrix)
+        self.width = 1 << int(np.count_nonzero(matrix, axis=1).max() - 1).bit_length()
+        self.edge_table = np.full((self.size, self.width), np.inf)
+        self.target_table = np.zeros((self.size, self.width))
+        for state, row in enumerate(matrix):
+            targets = np.flatnonzero(row)
+            self.target_table[state, :len(targets)] = targets
+            self.edge_table[state, :len(targets) - 1] = np.cumsum(row[targets])[:len(targets) - 1]
+        self.edges, self.targets = <double*>self.edge_table.data, <double*>self.target_table.data
+
+    cdef void move(self, double* x, const double* u, Py_ssize_t count) noexcept nogil:
+        cdef int32_t places[BLOCK]
+        cdef const double* edges = self.edges
+        cdef const double* targets = self.targets
+        cdef int32_t half = self.width // 2
+        cdef Py_ssize_t i
+        for i in range(count):
+            places[i] = <int32_t>x[i] * self.width
+        while half:
+            for i in range(count):
+                places[i] += half & -<int32_t>(edges[places[i] + half - 1] < u[i])
+            half //= 2
+        for i in range(count):
+            x[i] = targets[places[i]]
+
+
+cdef inline void look_up(cnp.ndarray table, const double* x, Block* block) noexcept nogil:
+    """Add table[k, x] to cost row k."""
+    cdef Py_ssize_t i, k
+    cdef const double* values
+    for k in range(table.shape[0]):
+        values = <double*>table.data + k * table.shape[1]
+        for i in range(block.count):
+            block.cost[k][i] += values[<int32_t>x[i]]
+
+
+cdef class FiniteChain(CompiledChain):
+    """Tables of costs have a row for each output, or none."""
+
+    cdef Transitions transitions
+    cdef cnp.ndarray cost, final
+
+    def __init__(self, transitions, x0, steps, cost, final):
+        super().__init__(x0, steps=steps, outputs=max(len(cost), len(final)))
+        self.transitions = transitions
+        self.cost, self.final = np.ascontiguousarray(cost, float), np.ascontiguousarray(final, float)
+
+    cdef int advance(self, Block* block) except -1 nogil:
+        self.transitions.move(block.x[0], block.u[0], block.count)
+        look_up(self.cost, block.x[0], block)
+        if block.j == self.last_step:
+            look_up(self.final, block.x[0], block)
+        return 0
+
+
+cdef class BackwardMap(CompiledChain):
+    """The map from each state j steps ago to the state now. It stops when constant, and costs its value."""
+
+    cdef Transitions transitions
+    cdef cnp.ndarray cost
+    cdef Rows previous
+
+    def __init__(self, Transitions transitions, cost):
+        super().__init__(np.arange(transitions.size), outputs=len(cost), stops=True)
+        self.transitions, self.cost = transitions, np.ascontiguousarray(cost, float)
+        self.previous = Rows(self.dimension, BLOCK)
+
+    cdef int advance(self, Block* block) except -1 nogil:
+        cdef double** previous = self.previous.at
+        cdef const double* u = block.u[0]
+        cdef const double* other
+        cdef double* row
+        cdef unsigned char* stopped = block.stopped
+        cdef double edge, value
+        cdef Py_ssize_t i, k, state, place, count = block.count
+        for state in range(self.dimension):
+            memcpy(previous[state], block.x[state], count * sizeof(double))
+        memset(stopped, 1, count)
+        for state in range(self.dimension):
+            row, place, edge = block.x[state], state * self.transitions.width, 0
+            while edge < 2:
+                other = previous[<int32_t>self.transitions.targets[place]]
+                for i in range(count):
+                    value = other[i]
+                    row[i] = value if u[i] > edge else row[i]
+                edge = self.transitions.edges[place]
+                place += 1
+            other = block.x[0]
+            for i in range(count):
+                stopped[i] &= row[i] == other[i]
+        look_up(self.cost, block.x[0], block)
+        for k in range(self.outputs):
+            row = block.cost[k]
+            for i in range(count):
+                row[i] = row[i] if stopped[i] else 0.0
+        return 0
+
+
+cdef class Copies(CompiledChain):
+    """Copies of a chain from several starting states, all moved by the same draws. Costs are ignored."""
+
+    cdef CompiledChain inner
+    cdef Rows unused
+
+    def __init__(self, CompiledChain inner, starts, steps=None):
+        super().__init__(np.ravel(starts), d=inner.d, steps=steps, outputs=0, draws=inner.draws)
+        self.inner, self.sees_all, self.unused = inner, inner.sees_all, Rows(inner.outputs, BLOCK)
+
+    cdef int advance(self, Block* block) except -1 nogil:
+        cdef Block part = block[0]
+        cdef Py_ssize_t copy
+        for copy in range(self.dimension // self.inner.dimension):
+            part.x, part.cost = block.x + copy * self.inner.dimension, self.unused.at
+            self.inner.advance(&part)
+        block.costless = True
+        return 0
+
+    def replay(self, draws):
+        """The states after draws of shape (steps, d, n), from the starting states."""
+        cdef cnp.ndarray given = np.ascontiguousarray(draws, float)
+        cdef Py_ssize_t k, step, start = 0, n = given.shape[2], size = n if self.sees_all else BLOCK
+        cdef Rows x = Rows(self.dimension, n), views = Rows(2, self.dimension + self.d)
+        cdef Block block = Block(0, 1, <double**>views.at[0], <double**>views.at[1], NULL, NULL, False)
+        write_rows(x.at, np.repeat(self.x0[:, None], n, axis=1))
+        with nogil:
+            while start < n:
+                block.count = min(size, n - start)
+                for k in range(self.dimension):
+                    block.x[k] = x.at[k] + start
+                for step in range(given.shape[0]):
+                    for k in range(self.d):
+                        block.u[k] = <double*>given.data + (step * self.d + k) * n + start
+                    self.advance(&block)
+                start += size
+        return read_rows(x.at, self.dimension, n)

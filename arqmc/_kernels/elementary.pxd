@@ -1,0 +1,66 @@
+# Branch-free functions that vectorize, and give the same bits on every processor.
+
+from libc.math cimport INFINITY, NAN
+from libc.stdint cimport uint64_t
+
+from arqmc._kernels.bits cimport as_bits, as_double
+
+
+cdef inline double lesser(double a, double b) noexcept nogil:
+    """The minimum; b if either is NaN."""
+    return a if a < b else b
+
+
+cdef inline double greater(double a, double b) noexcept nogil:
+    """The maximum; b if either is NaN."""
+    return a if a > b else b
+
+
+cdef inline double exp(double x) noexcept nogil:
+    cdef double rounder = 6755399441055744.0  # 1.5 * 2^52: adding it leaves an integer in the low bits
+    x = lesser(710.0, greater(-746.0, x))
+    cdef double shifted = x * 1.4426950408889634 + rounder
+    cdef double k = shifted - rounder
+    cdef double r = (x - k * 0.6931471803691238) - k * 1.9082149292705877e-10
+    cdef double r2 = r * r, r4 = r2 * r2
+    # Taylor's series to r^13, grouped for short chains of dependence.
+    cdef double low = (1.0 / 2 + r * (1.0 / 6)) + r2 * (1.0 / 24 + r * (1.0 / 120))
+    cdef double middle = (1.0 / 720 + r * (1.0 / 5040)) + r2 * (1.0 / 40320 + r * (1.0 / 362880))
+    cdef double high = (
+        (1.0 / 3628800 + r * (1.0 / 39916800)) + r2 * (1.0 / 479001600 + r * (1.0 / 6227020800.0))
+    )
+    cdef double series = 1.0 + (r + r2 * (low + r4 * (middle + r4 * high)))
+    # 2^k in two factors, so that subnormal and infinite results come out right.
+    cdef uint64_t biased = (as_bits(shifted) + 2046) & 0xFFF
+    return series * as_double((biased >> 1) << 52) * as_double((biased - (biased >> 1)) << 52)
+
+
+cdef inline double scaled_log(double x, double exponent) noexcept nogil:
+    """log(x * 2^exponent) for a positive, finite, normal x."""
+    # x = m * 2^e with m in [sqrt(1/2), sqrt(2)); then log(m) = 2 atanh(s) for s = (m - 1) / (m + 1).
+    cdef uint64_t moved = as_bits(x) + 0x00095F619980C433ULL
+    cdef double e = as_double((moved >> 52) | 0x4330000000000000ULL) - (4503599627371519.0 - exponent)
+    cdef double f = as_double((moved & 0x000FFFFFFFFFFFFFULL) + 0x3FE6A09E667F3BCDULL) - 1.0
+    cdef double s = f / (2.0 + f), z = s * s, z2 = z * z, z4 = z2 * z2
+    cdef double low = (2.0 / 3 + z * (2.0 / 5)) + z2 * (2.0 / 7 + z * (2.0 / 9))
+    cdef double high = (2.0 / 11 + z * (2.0 / 13)) + z2 * (2.0 / 15 + z * (2.0 / 17))
+    cdef double rest = z * (low + z4 * (high + z4 * (2.0 / 19)))
+    return e * 0.6931471805599453 + (f - s * (f - rest))
+
+
+cdef inline double log(double x) noexcept nogil:
+    cdef bint tiny = x < 1e-290
+    cdef double value = scaled_log(x * (18014398509481984.0 if tiny else 1.0), -54.0 if tiny else 0.0)
+    value = value if x < INFINITY else x
+    return value if x > 0 else (-INFINITY if x == 0 else NAN)
+
+
+cdef inline double sine_of_turn(double x) noexcept nogil:
+    """sin(2 pi x) for x in [0, 1]."""
+    cdef double t = 0.5 - x
+    t = 6.283185307179586 * greater(lesser(t, 0.5 - t), -0.5 - t)
+    cdef double series = 1.0
+    cdef int k
+    for k in range(10, 0, -1):
+        series = 1.0 - t * t * (1.0 / (2 * k * (2 * k + 1))) * series
+    return t * series

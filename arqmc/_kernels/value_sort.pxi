@@ -1,0 +1,255 @@
+# An exact sort of doubles, without NaN, that spreads them by value instead of comparing them.
+#
+# A partition scatters the values into leaves that fit the cache. A leaf deals its values into bins of about
+# eight, and a sorting network runs on eight bins at once, one in each lane. Whatever resists this, an
+# overfull bin or a partition that makes no progress, goes to NumPy's sort, so no input is quadratic.
+
+cimport numpy as cnp
+from libc.stdint cimport uint16_t, uint32_t, uint64_t
+from libc.string cimport memcpy, memmove, memset
+
+include "reductions.pxi"
+
+cnp.import_array()
+
+cdef extern from *:
+    """
+    #include <stdlib.h>
+    static PyArray_SortFunc *numpy_sort;
+    static int compare_doubles(const void *a, const void *b) {
+        return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
+    }
+    static void find_numpy_sort(void) {
+        numpy_sort = PyDataType_GetArrFuncs(PyArray_DescrFromType(NPY_DOUBLE))->sort[NPY_QUICKSORT];
+    }
+    static void comparison_sort(double *x, npy_intp count) {
+        if (numpy_sort) numpy_sort(x, count, NULL);
+        else qsort(x, count, sizeof *x, compare_doubles);
+    }
+    """
+    void find_numpy_sort()
+    void comparison_sort(double* x, Py_ssize_t count) noexcept nogil
+    void prefetch "__builtin_prefetch"(const void* address, ...) noexcept nogil
+
+find_numpy_sort()
+
+cdef enum:
+    LEAF = 2048        # most values in a leaf
+    SLOTS = 16         # most values in a bin
+    GROUP = 8          # bins that go through the network together
+    SLICES = 4096      # resolution of a partition's histogram
+    MOST_BUCKETS = 2048  # twice the 1000 aimed at, since any two neighbours exceed one share
+    SAMPLE = 128
+    CHUNK = 512
+    MAX_DEPTH = 4
+
+
+cdef struct Workspace:
+    double slots[2 * LEAF]
+    double spill[LEAF]
+    int bins[LEAF]
+    uint32_t counts[SLICES]
+    uint16_t bucket_of[SLICES]
+
+
+cdef inline void exchange(double* v, int a, int b) noexcept nogil:
+    v[a], v[b] = lesser(v[a], v[b]), greater(v[a], v[b])
+
+
+cdef inline void merge4(double* v, int gap) noexcept nogil:
+    exchange(v, 0, 2 * gap)
+    exchange(v, gap, 3 * gap)
+    exchange(v, gap, 2 * gap)
+
+
+cdef inline void merge8(double* v, int gap) noexcept nogil:
+    merge4(v, 2 * gap)
+    merge4(v + gap, 2 * gap)
+    exchange(v, gap, 2 * gap)
+    exchange(v, 3 * gap, 4 * gap)
+    exchange(v, 5 * gap, 6 * gap)
+
+
+cdef inline void sort_group(const double* slots, double* bins) noexcept nogil:
+    """Batcher's odd-even network on each lane of slots[SLOTS][GROUP], into bins[GROUP][SLOTS]."""
+    cdef double v[SLOTS]
+    cdef int lane, k
+    for lane in range(GROUP):
+        for k in range(SLOTS):
+            v[k] = slots[k * GROUP + lane]
+        for k in range(8):
+            exchange(v, 2 * k, 2 * k + 1)
+        for k in range(4):
+            merge4(v + 4 * k, 1)
+        merge8(v, 1)
+        merge8(v + 8, 1)
+        merge8(v, 2)
+        merge8(v + 1, 2)
+        for k in range(7):
+            exchange(v, 2 * k + 1, 2 * k + 2)
+        for k in range(SLOTS):
+            bins[lane * SLOTS + k] = v[k]
+
+
+cdef inline void locate(
+    const double* x, Py_ssize_t count, double low, double scale, int size, int* bins
+) noexcept nogil:
+    cdef double last = size - 1
+    cdef Py_ssize_t i
+    for i in range(count):
+        bins[i] = <int>lesser(greater((x[i] - low) * scale, 0.0), last)
+
+
+cdef inline Py_ssize_t count_below(const double* ordered, Py_ssize_t count, double value) noexcept nogil:
+    cdef Py_ssize_t half, first = 0
+    while count > 1:
+        half = count // 2
+        first += half if ordered[first + half - 1] < value else 0
+        count -= half
+    return first + 1 if count and ordered[first] < value else first
+
+
+cdef void merge_spill(double* out, Py_ssize_t kept, double* spill, Py_ssize_t spilled) noexcept nogil:
+    cdef Py_ssize_t place
+    comparison_sort(spill, spilled)
+    while spilled:
+        place = count_below(out, kept, spill[spilled - 1])
+        memmove(out + place + spilled, out + place, (kept - place) * sizeof(double))
+        spilled -= 1
+        out[place + spilled] = spill[spilled]
+        kept = place
+
+
+cdef void sort_leaf(Workspace* work, const double* x, Py_ssize_t count, double* out) noexcept nogil:
+    """Sort x into out, which may overlap it."""
+    cdef Range span = extremes(x, count)
+    if count <= SLOTS or not 0 < span.high - span.low < INFINITY:
+        memmove(out, x, count * sizeof(double))
+        if span.low < span.high:
+            comparison_sort(out, count)
+        return
+    cdef int groups = (count + 8 * GROUP - 1) // (8 * GROUP)
+    cdef double* slots = work.slots
+    cdef uint32_t* filled = work.counts
+    cdef double ordered[GROUP * SLOTS]
+    cdef Py_ssize_t i, group, lane, size, kept = 0, spilled = 0
+    cdef uint32_t place, slot
+    locate(x, count, span.low, groups * GROUP / (span.high - span.low), groups * GROUP, work.bins)
+    for i in range(groups * GROUP * SLOTS):
+        slots[i] = INFINITY
+    # A counter holds its bin's next slot in the low half, and its size in the high half.
+    for i in range(groups * GROUP):
+        filled[i] = (<uint32_t>i // GROUP) * GROUP * SLOTS + <uint32_t>i % GROUP
+    for i in range(count):
+        place = work.bins[i]
+        slot = filled[place]
+        if slot < SLOTS << 16:
+            slots[<uint16_t>slot] = x[i]
+            filled[place] = slot + (1 << 16) + GROUP
+        else:
+            work.spill[spilled] = x[i]
+            spilled += 1
+    for group in range(groups):
+        sort_group(slots + group * GROUP * SLOTS, ordered)
+        for lane in range(GROUP):
+            size = filled[group * GROUP + lane] >> 16
+            if kept + SLOTS <= count:
+                memcpy(out + kept, ordered + lane * SLOTS, SLOTS * sizeof(double))
+            else:
+                memcpy(out + kept, ordered + lane * SLOTS, size * sizeof(double))
+            kept += size
+    if spilled:
+        merge_spill(out, kept, work.spill, spilled)
+
+
+cdef void take_sample(Workspace* work, const double* x, Py_ssize_t count, double* sample) noexcept nogil:
+    """SAMPLE sorted values. Golden-ratio spacing, since a power of two would resonate with a net."""
+    cdef uint32_t i
+    for i in range(SAMPLE):
+        sample[i] = x[(<uint64_t><uint32_t>(i * 0x9E3779B9U) * count) >> 32]
+    sort_leaf(work, sample, SAMPLE, sample)
+
+
+cdef void sort_around_atom(
+    Workspace* work, double* x, double* other, Py_ssize_t count, double* out, double atom, int depth
+) noexcept nogil:
+    cdef Py_ssize_t i, place, rest = 0
+    cdef double value
+    for i in range(count):
+        value = x[i]
+        x[rest] = value
+        rest += <bint>(value < atom) | <bint>(value > atom)
+    # Sorted against the far end, the values need no move when the atom is the least, as an empty queue is.
+    cdef Py_ssize_t copies = count - rest
+    partition_sort(work, x, other, rest, out + copies, depth + 1)
+    place = count_below(out + copies, rest, atom)
+    memmove(out, out + copies, place * sizeof(double))
+    for i in range(place, place + copies):
+        out[i] = atom
+
+
+cdef int scatter(
+    Workspace* work, const double* x, Py_ssize_t count, double low, double high, double* out, uint32_t* ends
+) noexcept nogil:
+    """Scatter x into buckets of similar sizes. Gives their number, and where each ends."""
+    cdef int slices = min(SLICES, count // 64), bucket = 0
+    cdef double scale = slices / (high - low)
+    cdef Py_ssize_t i, start, size
+    cdef double* place
+    memset(work.counts, 0, slices * sizeof(uint32_t))
+    for start from 0 <= start < count by CHUNK:
+        size = min(CHUNK, count - start)
+        locate(x + start, size, low, scale, slices, work.bins)
+        for i in range(size):
+            work.counts[work.bins[i]] += 1
+    # Past the leaves that one pass can reach, few buckets keep the scatter within the cache.
+    cdef uint32_t goal = max(768, count // 1000 + 1) if count <= 1000 * LEAF else count // 128
+    cdef uint32_t total = 0
+    ends[0] = 0
+    for i in range(slices):
+        # The outer slices hold the tails, whose spread would crowd a neighbour into a few bins.
+        if total > ends[bucket] and (total + work.counts[i] - ends[bucket] > goal or i in (1, slices - 1)):
+            bucket += 1
+            ends[bucket] = total
+        work.bucket_of[i] = bucket
+        total += work.counts[i]
+    for start from 0 <= start < count by CHUNK:
+        size = min(CHUNK, count - start)
+        locate(x + start, size, low, scale, slices, work.bins)
+        for i in range(size):
+            total = work.bucket_of[work.bins[i]]
+            place = out + ends[total]
+            ends[total] += 1
+            place[0] = x[start + i]
+            prefetch(place + 8, 1)
+    return bucket + 1
+
+
+cdef void partition_sort(
+    Workspace* work, double* x, double* other, Py_ssize_t count, double* out, int depth
+) noexcept nogil:
+    """Sort x into out, with other as room. Out may overlap either, but must not start before it."""
+    if count <= LEAF:
+        sort_leaf(work, x, count, out)
+        return
+    if depth > MAX_DEPTH:
+        comparison_sort(<double*>memmove(out, x, count * sizeof(double)), count)
+        return
+    cdef double sample[SAMPLE]
+    cdef uint32_t ends[MOST_BUCKETS]
+    cdef int i
+    take_sample(work, x, count, sample)
+    for i in range(SAMPLE - SAMPLE // 16):
+        if sample[i] == sample[i + SAMPLE // 16]:
+            sort_around_atom(work, x, other, count, out, sample[i], depth)
+            return
+    cdef int buckets = scatter(work, x, count, sample[1], sample[SAMPLE - 2], other, ends)
+    cdef Py_ssize_t start
+    # Last bucket first: out may lie a little further on in the same row.
+    for i in range(buckets - 1, -1, -1):
+        start = ends[i - 1] if i else 0
+        partition_sort(work, other + start, x + start, ends[i] - start, out + start, depth + 1)
+
+
+cdef inline void sort_values(Workspace* work, double* x, Py_ssize_t count, double* scratch) noexcept nogil:
+    partition_sort(work, x, scratch, count, x, 0)

@@ -1,0 +1,58 @@
+"""A sort learned from a pilot run."""
+
+import numpy as np
+
+from . import _checks, _memory
+from ._callbacks import as_rows
+from ._chain import Chain
+from ._checks import Floats, Seed
+from ._kernels.chain import CompiledChain
+from ._plan import Plan
+from ._regression import Fit, Monomials
+from .sorts import ByKey
+
+FEWEST_CHAINS = 32  # that a step's regression is trusted on
+
+
+class RemainingCost:
+    def __init__(self, fits: list[Fit]) -> None:
+        self.fits = fits
+
+    def __call__(self, x: Floats, j: int) -> Floats:
+        # Past the pilot's reach, its last step stands in.
+        return self.fits[min(max(j, 1), len(self.fits)) - 1](as_rows(x))
+
+
+def learn_sort(
+    chain: Chain | CompiledChain, n: int = 2**13, *, degree: int = 2, output: int = 0, rng: Seed = None
+) -> ByKey:
+    """A sort on the expected remaining cost, as regressed on the state at each step of a pilot run of n chains.
+
+    The regression is on polynomials up to ``degree``; ``output`` picks one of several costs. The pilot has
+    a stream of its own, even under the same seed as a later run, so estimates stay unbiased.
+    """
+    plan = Plan(chain, _checks.integer("n", n, FEWEST_CHAINS), "array", None, None, stepped=True)
+    degree = _checks.integer("degree", degree, 1, 8)
+    plan.check_estimand()
+    _memory.require(8 * n * (plan.chain.steps or 1) * (plan.chain.x0.size + 3), f"a pilot of n={n:,}")
+    loop, history = plan.loop(traced=True), []
+    loop.start(_checks.side_seed(rng))
+    while loop.live and loop.j != plan.chain.steps:
+        loop.step()
+        costs, origins = loop.costs(), loop.origins()
+        cost = costs[_checks.integer("output", output, 0, len(costs) - 1)].copy() if len(costs) else 0.0
+        goes_on = ~loop.stops() & (loop.j != plan.chain.steps)
+        loop.keep(goes_on)
+        history.append((origins, cost, goes_on, loop.states()))
+
+    fits, remaining = [], np.empty(0)
+    for origins, cost, goes_on, states in reversed(history):
+        if len(remaining) >= FEWEST_CHAINS:
+            fits.append(Fit(Monomials(states, degree), states, remaining))
+        from_here = np.zeros(len(origins))
+        from_here[goes_on] = remaining
+        remaining = np.empty(len(origins))
+        remaining[origins] = from_here + cost
+    if not fits:
+        raise ValueError(f"fewer than {FEWEST_CHAINS} chains outlive the first step, so there is nothing to learn")
+    return ByKey(RemainingCost(fits[::-1]))

@@ -1,0 +1,107 @@
+"""`steady_state`."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _checks, _coupling, _memory
+from ._callbacks import OfState, as_rows, as_states, returned
+from ._chain import Chain, MonotoneChain
+from ._checks import Floats, Seed
+from ._estimate import run_plan
+from ._plan import Plan, Poll
+from ._result import Estimate
+from ._workers import Workers, replicate
+from .models import FiniteChain
+from .points import PointSet
+from .sorts import ByKey, Sort
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SteadyState(Estimate):
+    """An `Estimate`, with the forward algorithm's ``t1``. Its ``work`` counts a restart from -T as T steps."""
+
+    t1: int | None = None
+
+
+def steady_state(
+    model: ArrayLike | MonotoneChain,
+    cost: OfState,
+    n: int,
+    algorithm: str = "backward",
+    *,
+    t1: int | None = None,
+    method: str = "array",
+    points: PointSet | None = None,
+    sort: Sort | None = None,
+    replications: int = 32,
+    rng: Seed = None,
+    workers: Workers = None,
+    progress: bool | None = None,
+) -> SteadyState:
+    """The mean of ``cost(x)`` under the stationary law, without bias, by coupling from the past.
+
+    ``model`` is a transition matrix, whose states are the integers from 0, or a `MonotoneChain`.
+    The "backward" algorithm goes one step further into the past at a time. The "forward" one starts ``t1``
+    steps back, by default as far as a pilot run suggests, and restarts the chains that have not coalesced.
+    A ``sort`` sees the states of all the copies side by side; the default is by their sum.
+    The other arguments are those of `estimate`.
+    """
+    _checks.function("cost", cost, "x")
+    n = _checks.integer("n", n, 1)
+    if _checks.choice("algorithm", algorithm, ("backward", "forward")) == "backward" and t1 is not None:
+        raise ValueError(f"t1={t1} needs algorithm='forward'")
+    inner, starts = _inner_chain(model)
+    copies, rng = _coupling.Copies(inner, starts), _checks.generator(rng)
+    sort = ByKey(np.ones(starts.size)) if sort is None else sort
+    pilot_seed = _checks.side_seed(rng)
+    # A few chains show soon whether they can meet at all.
+    longest = _coupling.coupling_times(copies, 4, pilot_seed).max()
+
+    if algorithm == "backward" and isinstance(inner, FiniteChain):
+        costs = returned("cost", cost(np.arange(len(starts))), None, len(starts), None)
+        plan = Plan(_coupling.BackwardMap(inner.matrix, costs), n, method, points, sort)
+        plan.check_randomized()
+        return SteadyState(**vars(run_plan(plan, replications, rng, workers, progress)))._vetted()
+
+    if algorithm == "forward":
+        t1 = _coupling.choose_t1(copies, n, pilot_seed) if t1 is None else _checks.integer("t1", t1, 1)
+        copies = _coupling.Copies(inner, starts, t1)
+    if longest > (t1 or 0):
+        _memory.require(16 * n * copies.d * longest, f"the draws of n={n:,} chains that have not coalesced")
+    plan = Plan(copies, n, method, points, sort, stepped=True)
+    plan.check_randomized()
+    setup = functools.partial(_replication, plan, copies, cost)
+    means, variances, work = zip(*replicate(setup, plan, replications, rng, workers, progress), strict=True)
+    path_variance = None if method == "array" else np.mean(variances, axis=0) + np.var(means, axis=0)
+    return SteadyState._of(plan, means, work=float(np.mean(work)), path_variance=path_variance, t1=t1)._vetted()
+
+
+def _inner_chain(model: ArrayLike | MonotoneChain) -> tuple[Chain, Floats]:
+    """The chain, and the states from which its copies must start."""
+    if isinstance(model, MonotoneChain):
+        return model, np.array([model.bottom, model.top])
+    if isinstance(model, Chain) and not isinstance(model, FiniteChain):
+        raise TypeError("model must be a transition matrix or a MonotoneChain, not any other Chain")
+    matrix = model.matrix if isinstance(model, FiniteChain) else _checks.transition_matrix("model", model)
+    _coupling.check_matrix(matrix)
+    return FiniteChain(matrix), np.arange(len(matrix), dtype=float)
+
+
+def _replication(
+    plan: Plan, copies: _coupling.Copies, cost: OfState, poll: Poll
+) -> Callable[[int], tuple[Floats, Floats, float]]:
+    sample = (_coupling.forward if copies.steps else _coupling.backward_monotone)(plan, copies, poll)
+
+    def run(seed: int) -> tuple[Floats, Floats, float]:
+        rows, work = sample(seed)
+        states = rows[0].astype(np.intp) if copies.is_finite else as_states(rows, copies.inner.x0.shape)
+        costs = returned("cost", cost(states), None, plan.n, None)
+        by_output = np.ascontiguousarray(as_rows(costs))  # NumPy sums pairwise along rows only
+        shape = costs.shape[1:]
+        return by_output.mean(axis=1).reshape(shape), by_output.var(axis=1).reshape(shape), work / plan.n
+
+    return run

@@ -1,0 +1,97 @@
+"""How evenly one-dimensional states follow their law, the proved bounds on that, and rates of convergence.
+
+The discrepancies take states in [0, 1]; for another law, pass its distribution function's values.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _checks, _kernels
+from ._checks import Floats
+from ._kernels.discrepancy import integrated_variance
+
+__all__ = [
+    "Slope",
+    "convergence_slope",
+    "p_alpha",
+    "squared_l2_bound",
+    "squared_l2_discrepancy",
+    "star_bound",
+    "star_discrepancy",
+]
+
+
+def _ordered(x: ArrayLike) -> Floats:
+    states = _checks.finite("x", x, 1)
+    if states.min() < 0 or states.max() > 1:
+        raise ValueError(f"x must lie in [0, 1], but runs from {states.min():g} to {states.max():g}")
+    if (states[1:] >= states[:-1]).all():
+        return states
+    return _kernels.sorts.Lexicographic(1, len(states)).sorted(states)
+
+
+def _gaps(x: ArrayLike) -> Floats:
+    states = _ordered(x)
+    return states - (np.arange(len(states)) + 0.5) / len(states)
+
+
+def star_discrepancy(x: ArrayLike) -> float:
+    """The greatest distance between the empirical distribution function and the uniform one."""
+    gaps = _gaps(x)
+    return float(np.abs(gaps).max() + 0.5 / len(gaps))
+
+
+def squared_l2_discrepancy(x: ArrayLike) -> float:
+    """The integral of the square of that distance."""
+    gaps = _gaps(x)
+    return float(np.mean(gaps**2) + 1 / (12 * len(gaps) ** 2))
+
+
+def p_alpha(x: ArrayLike, alpha: int = 2) -> float:
+    """The sum over h != 0 of |h|^-alpha |mean of exp(2 pi i h x)|^2, for an even alpha, in time n log n."""
+    if _checks.integer("alpha", alpha, 2, 12) % 2:
+        raise ValueError(f"alpha must be even, not {alpha}")
+    return (2 * math.pi) ** alpha * integrated_variance(_ordered(x), alpha // 2 - 1)
+
+
+def _geometric_sum(n: ArrayLike, variation: float, power: int, steps: int | None) -> tuple[Floats, float]:
+    sizes, steps = _checks.finite("n", n), _checks.steps(steps)
+    if sizes.min() < 1 or _checks.number("variation", variation, below=math.inf if steps else 1) < 0:
+        raise ValueError(f"n must be at least 1 and variation at least 0, not {_checks.show(n)} and {variation}")
+    ratio = variation**power
+    terms = steps if ratio == 1 and steps else (1 - (ratio**steps if steps else 0)) / (1 - ratio)
+    return sizes, (1 + variation) * terms
+
+
+def star_bound(n: ArrayLike, variation: float, steps: int | None = None) -> Floats:
+    """The bound on the star discrepancy of the states, with one point in each cell of a square grid.
+
+    ``variation`` bounds the total variation of P[X_j <= z | X_(j-1) = x] in x. Without ``steps`` the bound holds
+    for every step, and needs a variation below 1. See L'Ecuyer, Lécot and Tuffin (2008), Proposition 5.
+    """
+    sizes, constant = _geometric_sum(n, variation, 1, steps)
+    return constant / np.sqrt(sizes)
+
+
+def squared_l2_bound(n: ArrayLike, variation: float, steps: int | None = None) -> Floats:
+    """As `star_bound`, for the mean squared L2 discrepancy under stratified points (their Proposition 6)."""
+    sizes, constant = _geometric_sum(n, variation, 2, steps)
+    return constant / 4 * sizes**-1.5
+
+
+class Slope(NamedTuple):
+    slope: float
+    stderr: float
+
+
+def convergence_slope(n: ArrayLike, values: ArrayLike) -> Slope:
+    """The least-squares slope of log values against log n. Its standard error is NaN from two points."""
+    sizes, errors = _checks.finite("n", n, 1), _checks.finite("values", values, 1)
+    if sizes.shape != errors.shape or min(sizes.min(), errors.min()) <= 0 or np.ptp(sizes) == 0:
+        raise ValueError("n and values must be positive and of one length, with at least two different n")
+    x, y = np.log(sizes) - np.log(sizes).mean(), np.log(errors) - np.log(errors).mean()
+    slope = x @ y / (x @ x)
+    return Slope(float(slope), math.sqrt(np.sum((y - slope * x) ** 2) / ((len(x) - 2) * (x @ x) or math.nan)))

@@ -1,0 +1,19 @@
+"""Randomized point sets. No coordinate is ever exactly 0 or 1."""
+
+from ._base import Independent, PointSet
+from ._files import read
+from ._lattices import Korobov, Lattice
+from ._nets import DigitalNet, Sobol
+from ._strata import LatinHypercube, Stratified
+
+__all__ = [
+    "DigitalNet",
+    "Independent",
+    "Korobov",
+    "LatinHypercube",
+    "Lattice",
+    "PointSet",
+    "Sobol",
+    "Stratified",
+    "read",
+]

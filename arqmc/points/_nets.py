@@ -1,0 +1,172 @@
+import functools
+from importlib import resources
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .. import _checks, _kernels
+from .._kernels.parts import Source
+from ._base import PointSet, Request
+
+# [axis, b] is column b of a generator matrix, with its first digit in the top bit.
+Matrices: TypeAlias = NDArray[np.uint64]
+
+SCRAMBLES = ("lms", "nested", "shift", None)
+SOBOL_COLUMNS = 52
+
+
+class _Net(PointSet):
+    _dimensions: int
+    _columns: int
+    _linear_bits = 52
+
+    def __init__(self, scramble: str | None, baker: bool) -> None:
+        super().__init__(baker)
+        self.scramble = _checks.choice("scramble", scramble, SCRAMBLES)
+        self._randomized = scramble is not None
+
+    def _matrices(self, axes: int) -> Matrices:
+        raise NotImplementedError
+
+    def _enumerated(self, axes: int, k: int) -> Matrices:
+        """The matrices that list 2^k points in this net's order."""
+        return self._matrices(axes)[:, :k]
+
+    def _depth(self, k: int) -> int:
+        """Digits within which 2^k points differ in every coordinate."""
+        return 52
+
+    def _checked(self, n: int, axes: int | None) -> tuple[int, int]:
+        """log2 n, and the number of axes to set up."""
+        k = n.bit_length() - 1
+        if n != 1 << k:
+            raise ValueError(
+                f"{self!r} needs n to be a power of two, such as {1 << k} or {2 << k}, not {n}; "
+                "Lattice() and Korobov() take any n"
+            )
+        if k > self._columns:
+            raise ValueError(f"this net has at most {1 << self._columns} points, not {n}")
+        if (axes or 0) > self._dimensions:
+            raise ValueError(
+                f"this net has at most {self._dimensions} dimensions, not {axes}; Korobov() has any number"
+            )
+        return k, self._dimensions if axes is None else axes
+
+    def _net(self, request: Request, matrices: Matrices, later: Matrices | None = None) -> Source:
+        depth = self._depth(matrices.shape[1])
+        return _kernels.points.Net(
+            request.n, request.leads, self.baker, matrices, self.scramble, self._linear_bits, depth, later
+        )
+
+    def _source(self, request: Request) -> Source:
+        k, axes = self._checked(request.n, request.axes)
+        if not request.leads:
+            return self._net(request, self._enumerated(axes, k))
+        matrices = self._matrices(axes)
+        return self._net(request, _by_first_axis(matrices[:, :k]), None if self._randomized else matrices[:, k:])
+
+    def _sequence(self, d: int) -> tuple[Source, int]:
+        n = min(1 << self._columns, _checks.MAX_N)
+        return self._source(Request(n, d)), n
+
+
+class DigitalNet(_Net):
+    """A digital net in base 2. ``matrices[s][b]`` is column b for dimension s, as an integer of ``bits`` digits.
+
+    ``scramble`` is as for `Sobol`.
+    """
+
+    def __init__(self, matrices: ArrayLike, bits: int, scramble: str | None = "lms", baker: bool = False) -> None:
+        super().__init__(scramble, baker)
+        self.bits = _checks.integer("bits", bits, 1, 64)
+        columns = _checks.integers("matrices", matrices, 2)
+        if columns.size == 0 or columns.shape[1] > 64 or columns.min() < 0 or int(columns.max()) >> self.bits:
+            raise ValueError(f"matrices must have 1 to 64 columns, each an integer from 0 to 2^{self.bits} - 1")
+        self.matrices = columns.astype(np.uint64)
+        self._dimensions, self._columns = self.matrices.shape
+
+    def _matrices(self, axes: int) -> Matrices:
+        return self.matrices[:axes] << np.uint64(64 - self.bits)
+
+
+class Sobol(_Net):
+    """Sobol' points, with Joe and Kuo's direction numbers: n a power of two, up to 21,201 dimensions.
+
+    Parameters
+    ----------
+    order
+        "gray" or "natural". In Array-RQMC the place in this order is the first coordinate.
+    scramble
+        "lms", a linear matrix scramble and a digital shift; "shift" alone; "nested", Owen's; or None.
+        With None, Array-RQMC takes successive blocks of the sequence, and is deterministic.
+    bits
+        Digits that the linear scramble fills. The shift always fills 52.
+    """
+
+    _columns = SOBOL_COLUMNS
+    _dimensions = 21201
+    _own_matrices: Matrices | None = None  # from a file
+
+    def __init__(
+        self, order: str = "gray", scramble: str | None = "lms", baker: bool = False, bits: int = 52
+    ) -> None:
+        super().__init__(scramble, baker)
+        self.order = _checks.choice("order", order, ("gray", "natural"))
+        self.bits = self._linear_bits = _checks.integer("bits", bits, 30, 52)
+
+    def _matrices(self, axes: int) -> Matrices:
+        if self._own_matrices is not None:
+            return self._own_matrices[:axes]
+        return _joe_kuo(64 if axes <= 64 else 1024 if axes <= 1024 else self._dimensions)[:axes]
+
+    def _enumerated(self, axes: int, k: int) -> Matrices:
+        matrices = self._matrices(axes)[:, :k].copy()
+        if self.order == "gray":
+            matrices[:, 1:] ^= matrices[:, :-1].copy()
+        return matrices
+
+    def _depth(self, k: int) -> int:
+        return k
+
+    def _source(self, request: Request) -> Source:
+        if not (request.leads and self._randomized):
+            return super()._source(request)
+        # A sequence gains a dimension for free, i / n, which nobody reads: it only orders the points.
+        k, axes = self._checked(request.n, self._bounded_axes(request) - 1)
+        return self._net(request, np.vstack([np.zeros(k, np.uint64), self._enumerated(axes, k)]))
+
+
+def _by_first_axis(matrices: Matrices) -> Matrices:
+    """The same net, listed by rising first coordinate: that matrix in reduced echelon form."""
+    matrices = matrices.copy()
+    for place in reversed(range(matrices.shape[1])):
+        pivot = int(matrices[0, : place + 1].argmax())
+        matrices[:, [pivot, place]] = matrices[:, [place, pivot]]
+        shares_top_digit = (matrices[0] & np.uint64(1 << int(matrices[0, place]).bit_length() >> 1)) != 0
+        shares_top_digit[place] = False
+        matrices[:, shares_top_digit] ^= matrices[:, [place]]
+    return matrices
+
+
+def sobol_matrices(polynomials: NDArray[np.uint64], initial: NDArray[np.uint64]) -> Matrices:
+    """Sobol's recurrence. A polynomial has both its end terms; 1 stands for van der Corput's dimension."""
+    degrees = np.frexp(polynomials)[1] - 1
+    matrices = np.empty((len(polynomials), SOBOL_COLUMNS), np.uint64)
+    for degree in np.unique(degrees).tolist():
+        rows = degrees == degree
+        columns = [initial[rows, b] << np.uint64(63 - b) for b in range(degree)]
+        taps = [(polynomials[rows] >> np.uint64(degree - lag)) & np.uint64(1) for lag in range(degree + 1)]
+        for b in range(degree, SOBOL_COLUMNS):
+            column = columns[b - degree] >> np.uint64(degree) if degree else taps[0] << np.uint64(63 - b)
+            for lag in range(1, degree + 1):
+                column ^= taps[lag] * columns[b - lag]
+            columns.append(column)
+        matrices[rows] = np.transpose(columns)
+    return matrices
+
+
+@functools.cache
+def _joe_kuo(axes: int) -> Matrices:
+    with (resources.files(__package__) / "joe-kuo.npz").open("rb") as file, np.load(file) as table:
+        return sobol_matrices(table["polynomials"][:axes].astype("u8"), table["initial"].T[:axes].astype("u8"))

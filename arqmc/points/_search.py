@@ -1,0 +1,69 @@
+"""Finding good lattices: continued fractions make a shortlist, and the weighted P2 criterion picks from it."""
+
+import functools
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _kernels
+
+KOROBOV_AXES = 16  # the dimensions that a Korobov multiplier is judged on
+BUDGET = 2**26  # points visited in a search, which keeps it near a tenth of a second
+
+
+@functools.lru_cache(maxsize=256)
+def korobov(n: int, axes: int) -> int:
+    candidates = _candidates(n)
+    if axes < 2 or len(candidates) == 1:
+        return 1
+    power, badness = candidates, _badness(candidates, n)
+    for lag in range(2, min(axes, 6)):
+        power = power * candidates % n
+        badness += _badness(power, n) / lag
+
+    def criterion(a: int) -> float:
+        products = np.ones(n // 2 + 1)
+        return [_weigh(products, n, pow(a, axis, n), axes, keep=True) for axis in range(axes)][-1]
+
+    return min(_shortlist(candidates, badness, n, axes), key=criterion)
+
+
+@functools.lru_cache(maxsize=256)
+def component_by_component(n: int, axes: int) -> tuple[int, ...]:
+    candidates, vector, products = _candidates(n), [1], np.ones(n // 2 + 1)
+    badness = np.zeros(len(candidates))
+    while len(vector) < axes:
+        _weigh(products, n, vector[-1], axes, keep=True)
+        badness += _badness(candidates * pow(vector[-1], -1, n) % n, n)
+        shortlist = _shortlist(candidates, badness, n, axes)
+        vector.append(min(shortlist, key=lambda z: _weigh(products, n, z, axes, keep=False)))
+    return tuple(vector)
+
+
+def _weigh(products: NDArray[np.float64], n: int, z: int, axes: int, *, keep: bool) -> float:
+    # Small weights in many dimensions leave the criterion to the low-order projections.
+    return _kernels.points.weigh_lattice(products, n, z % n, 2 * math.pi**2 / axes, keep)
+
+
+def _candidates(n: int) -> NDArray[np.int64]:
+    """Units modulo n up to n / 2: all of them, or a well-spread few thousand and those near the golden cut."""
+    golden = (3 - math.sqrt(5)) / 2
+    spread = (np.arange(8192) * math.sqrt(2) % 1 * (n / 2)).astype(np.int64) + 1
+    near = np.clip(round(n * golden) + np.arange(-256, 257), 1, max(1, n // 2))
+    candidates = np.unique(np.concatenate([spread, near]))
+    return candidates[np.gcd(candidates, n) == 1]
+
+
+def _badness(z: NDArray[np.int64], n: int) -> NDArray[np.float64]:
+    """The sum of the squared partial quotients of z / n, which is small when (1, z) is a good lattice."""
+    large, small, total = np.full_like(z, n), np.minimum(z, n - z), np.zeros(len(z))
+    while small.any():
+        quotient, rest = np.divmod(large, np.maximum(small, 1))
+        total += np.where(small > 0, quotient, 0) ** 2
+        large, small = small, rest
+    return total
+
+
+def _shortlist(candidates: NDArray[np.int64], badness: NDArray[np.float64], n: int, axes: int) -> list[int]:
+    return candidates[np.argsort(badness, kind="stable")[: min(512, max(4, BUDGET // (n * axes)))]].tolist()

@@ -1,0 +1,46 @@
+import math
+
+from .. import _checks, _kernels
+from .._kernels.parts import Source
+from ._base import PointSet, Request
+
+
+class Stratified(PointSet):
+    """One uniform point in each cell of a grid; with ``antithetic``, also its reflection in the cell's centre.
+
+    The grid's sides are as equal as the factors of n allow, so n (or n / 2) is best a perfect power.
+    """
+
+    _has_tables = True
+
+    def __init__(self, antithetic: bool = False, baker: bool = False) -> None:
+        super().__init__(baker)
+        self.antithetic = _checks.flag("antithetic", antithetic)
+
+    def _source(self, request: Request) -> Source:
+        if self.antithetic and request.n % 2:
+            raise ValueError(f"antithetic points come in pairs, so n must be even, not {request.n}")
+        sides = _grid(request.n // (1 + self.antithetic), self._bounded_axes(request))
+        # Spare factors go to the randomized axes of an array, and to the first steps of a path.
+        sides.sort(reverse=not request.leads)
+        return _kernels.points.Strata(request.n, request.leads, self.baker, sides, self.antithetic)
+
+
+def _grid(cells: int, axes: int) -> list[int]:
+    """Sides whose product is `cells`: each the largest divisor within the even share of what is left."""
+    sides = [1] * max(0, axes - cells.bit_length())
+    for left in range(axes - len(sides), 1, -1):
+        share = math.floor(cells ** (1 / left) + 1e-6)
+        sides.append(next(side for side in range(share, 0, -1) if cells % side == 0))
+        cells //= sides[-1]
+    return [*sides, cells]
+
+
+class LatinHypercube(PointSet):
+    """One point in each of the n slices of every axis, the axes independent."""
+
+    _has_joint_structure = False
+    _has_tables = True
+
+    def _source(self, request: Request) -> Source:
+        return _kernels.points.LatinHypercube(request.n, request.leads, self.baker, request.d)

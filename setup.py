@@ -1,0 +1,72 @@
+"""Build the kernels. The hot ones are built once for each processor variant, and chosen at import."""
+
+import os
+import platform
+from pathlib import Path
+
+import numpy
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+SHARED = ["chain", "parts", "discrepancy"]
+HOT = ["loop", "points", "sorts", "models", "curves", "inversion"]
+
+VARIANTS: dict[str, list[str]] = {"baseline": []}
+if platform.machine() == "x86_64" and "ARQMC_BASELINE_ONLY" not in os.environ:
+    VARIANTS["avx2"] = ["-mavx2"]
+    VARIANTS["avx512"] = [f"-mavx512{part}" for part in ("f", "dq", "vl", "bw")]
+    VARIANTS["avx512"].append("-mprefer-vector-width=512")
+
+# Contraction would make the bits depend on the processor. The other two only let loops vectorize.
+FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
+
+CHECKED = "ARQMC_CHECKED" in os.environ
+SANITIZERS = ["-fsanitize=address,undefined,bounds-strict,float-cast-overflow", "-fno-sanitize-recover=all"]
+if CHECKED:
+    FLAGS += ["-O1", "-g1", "-fno-wrapv", *SANITIZERS]
+
+
+def extension(name: str, source: Path, flags: list[str]) -> Extension:
+    return Extension(
+        f"arqmc._kernels.{name}",
+        [str(source)],
+        include_dirs=[numpy.get_include()],
+        define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
+        extra_compile_args=FLAGS + flags,
+        extra_link_args=SANITIZERS if CHECKED else [],
+    )
+
+
+def variant_source(module: str, variant: str) -> Path:
+    """A one-line source under the variant's name, since Cython names a module after its file."""
+    path = Path("build", "variants", f"{module}_{variant}.pyx")
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(f'include "{module}.pyx"\n')
+    return path
+
+
+extensions = [extension(name, Path("arqmc", "_kernels", f"{name}.pyx"), []) for name in SHARED]
+extensions += [
+    extension(f"{module}_{variant}", variant_source(module, variant), flags)
+    for module in HOT
+    for variant, flags in VARIANTS.items()
+]
+
+if __name__ == "__main__":
+    setup(
+        ext_modules=cythonize(
+            extensions,
+            build_dir="build/c",
+            include_path=[".", "arqmc/_kernels"],
+            nthreads=os.cpu_count() or 1,
+            compiler_directives={
+                "language_level": 3,
+                "boundscheck": CHECKED,
+                "wraparound": False,
+                "cdivision": True,
+                "auto_pickle": False,
+            },
+        ),
+        options={"build_ext": {"parallel": os.cpu_count() or 1}},
+    )
