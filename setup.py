@@ -2,6 +2,7 @@
 
 import os
 import platform
+import sys
 from pathlib import Path
 
 import numpy
@@ -19,6 +20,10 @@ if platform.machine() == "x86_64" and "ARQMC_BASELINE_ONLY" not in os.environ:
 
 # Contraction would make the bits depend on the processor. The other two only let loops vectorize.
 FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
+FLAGS += ["-funroll-loops"]
+if "clang" not in sys.version.lower():
+    # Interleaving the unrolled copies hides the latency of long formulas, such as log and exp.
+    FLAGS += ["-fschedule-insns", "-fsched-pressure"]
 
 CHECKED = "ARQMC_CHECKED" in os.environ
 SANITIZERS = ["-fsanitize=address,undefined,bounds-strict,float-cast-overflow", "-fno-sanitize-recover=all"]
@@ -30,7 +35,7 @@ def extension(name: str, source: Path, flags: list[str]) -> Extension:
     return Extension(
         f"arqmc._kernels.{name}",
         [str(source)],
-        include_dirs=[numpy.get_include()],
+        include_dirs=[numpy.get_include(), "arqmc/_kernels"],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
         extra_compile_args=FLAGS + flags,
         extra_link_args=SANITIZERS if CHECKED else [],

@@ -1,8 +1,9 @@
 # Inversion in place, for at most BLOCK uniforms strictly inside (0, 1).
 
 from libc.math cimport copysign, fabs, sqrt
-from libc.stdint cimport uint16_t
+from libc.stdint cimport uint32_t
 
+from arqmc._kernels.compress cimport compress_doubles, compress_indices
 from arqmc._kernels.elementary cimport lesser, log, scaled_log
 from arqmc._kernels.parts cimport BLOCK
 
@@ -49,19 +50,18 @@ cdef double normal_far_tail(double p) noexcept nogil:
 
 cdef void to_normal(double* u, Py_ssize_t count) noexcept nogil:
     # The tails are 15% of the draws and cost the most, so they are packed before they are computed.
-    cdef unsigned char outside[BLOCK]
-    cdef uint16_t where[BLOCK]
+    cdef unsigned char central[BLOCK]
+    cdef uint32_t where[BLOCK]
     cdef double given[BLOCK]
     cdef double value[BLOCK]
-    cdef Py_ssize_t i, tails = 0
+    cdef Py_ssize_t i
     cdef double p
     for i in range(count):
-        outside[i] = fabs(u[i] - 0.5) > 0.425
+        central[i] = fabs(u[i] - 0.5) <= 0.425
     for i in range(count):
-        where[tails] = i
-        tails += outside[i]
-    for i in range(tails):
-        given[i] = u[where[i]]
+        where[i] = i
+    cdef Py_ssize_t tails = compress_doubles(u, central, count, given)
+    compress_indices(where, central, count, where)
     for i in range(count):
         u[i] = normal_centre(u[i] - 0.5)
     for i in range(tails):

@@ -4,7 +4,7 @@ cimport numpy as cnp
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport isfinite
 from libc.stdint cimport uint32_t, uint64_t
-from libc.string cimport memcpy, memmove, memset
+from libc.string cimport memcpy, memset
 
 from arqmc._kernels.bits cimport substream, unit
 from arqmc._kernels.chain cimport Block, CompiledChain
@@ -257,10 +257,11 @@ cdef class Loop:
     ) noexcept nogil:
         """Move the survivors among `count` chains down to place `kept`, and give the place after them."""
         cdef Py_ssize_t k, left = count
-        for k in range(self.chain.dimension):
-            left = drop(self.x.at[k] + start, dropped, count, self.x.at[k] + kept)
-        if not self.leads:
-            drop(self.index + start, dropped, count, self.index + kept)
+        if kept != start or any_set(dropped, count):
+            for k in range(self.chain.dimension):
+                left = compress_doubles(self.x.at[k] + start, dropped, count, self.x.at[k] + kept)
+            if not self.leads:
+                compress_indices(self.index + start, dropped, count, self.index + kept)
         return kept + left
 
     cdef int widen_trace(self) except -1 with gil:
@@ -283,26 +284,12 @@ cdef class Loop:
         )
 
 
-ctypedef fused item:
-    double
-    uint32_t
-
-
-cdef inline Py_ssize_t drop(
-    const item* items, const unsigned char* dropped, Py_ssize_t count, item* out
-) noexcept nogil:
-    cdef Py_ssize_t i, kept = 0
-    cdef unsigned char any_dropped = 0
+cdef inline bint any_set(const unsigned char* flags, Py_ssize_t count) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef unsigned char seen = 0
     for i in range(count):
-        any_dropped |= dropped[i]
-    if not any_dropped:
-        if out != items:
-            memmove(out, items, count * sizeof(item))
-        return count
-    for i in range(count):
-        out[kept] = items[i]
-        kept += dropped[i] == 0
-    return kept
+        seen |= flags[i]
+    return seen
 
 
 cdef inline void gather(const double* row, const uint32_t* order, Py_ssize_t count, double* out) noexcept nogil:

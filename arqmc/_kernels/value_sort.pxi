@@ -8,6 +8,8 @@ cimport numpy as cnp
 from libc.stdint cimport uint16_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memmove, memset
 
+from arqmc._kernels.compress cimport compress_doubles
+
 include "reductions.pxi"
 
 cnp.import_array()
@@ -48,6 +50,7 @@ cdef struct Workspace:
     double slots[2 * LEAF]
     double spill[LEAF]
     int bins[LEAF]
+    int overfull[LEAF]
     uint32_t counts[SLICES]
     uint16_t bucket_of[SLICES]
 
@@ -91,13 +94,16 @@ cdef inline void sort_group(const double* slots, double* bins) noexcept nogil:
             bins[lane * SLOTS + k] = v[k]
 
 
-cdef inline void locate(
-    const double* x, Py_ssize_t count, double low, double scale, int size, int* bins
-) noexcept nogil:
-    cdef double last = size - 1
+cdef inline double scale_for(Range span, int size) noexcept nogil:
+    """The factor that maps the span into `size` bins, or 0 if no double can."""
+    cdef double scale = (size - 0.001) / (span.high - span.low)
+    return scale if scale < INFINITY else 0
+
+
+cdef inline void locate(const double* x, Py_ssize_t count, Range span, double scale, int* bins) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(count):
-        bins[i] = <int>lesser(greater((x[i] - low) * scale, 0.0), last)
+        bins[i] = <int>((lesser(greater(x[i], span.low), span.high) - span.low) * scale)
 
 
 cdef inline Py_ssize_t count_below(const double* ordered, Py_ssize_t count, double value) noexcept nogil:
@@ -109,32 +115,22 @@ cdef inline Py_ssize_t count_below(const double* ordered, Py_ssize_t count, doub
     return first + 1 if count and ordered[first] < value else first
 
 
-cdef void merge_spill(double* out, Py_ssize_t kept, double* spill, Py_ssize_t spilled) noexcept nogil:
-    cdef Py_ssize_t place
-    comparison_sort(spill, spilled)
-    while spilled:
-        place = count_below(out, kept, spill[spilled - 1])
-        memmove(out + place + spilled, out + place, (kept - place) * sizeof(double))
-        spilled -= 1
-        out[place + spilled] = spill[spilled]
-        kept = place
-
-
-cdef void sort_leaf(Workspace* work, const double* x, Py_ssize_t count, double* out) noexcept nogil:
-    """Sort x into out, which may overlap it."""
+cdef void sort_leaf(Workspace* work, const double* x, Py_ssize_t count, double* out, bint even) noexcept nogil:
+    """Sort x into out, which may overlap it. Values that are not known to lie evenly get more bins."""
     cdef Range span = extremes(x, count)
-    if count <= SLOTS or not 0 < span.high - span.low < INFINITY:
+    cdef int share = GROUP * (8 if even or count > LEAF // 2 else 4), groups = (count + share - 1) // share
+    cdef double scale = scale_for(span, groups * GROUP)
+    if count <= SLOTS or not scale > 0:
         memmove(out, x, count * sizeof(double))
         if span.low < span.high:
             comparison_sort(out, count)
         return
-    cdef int groups = (count + 8 * GROUP - 1) // (8 * GROUP)
     cdef double* slots = work.slots
     cdef uint32_t* filled = work.counts
     cdef double ordered[GROUP * SLOTS]
-    cdef Py_ssize_t i, group, lane, size, kept = 0, spilled = 0
+    cdef Py_ssize_t i, group, lane, size, done = 0, spilled = 0, overfull = 0
     cdef uint32_t place, slot
-    locate(x, count, span.low, groups * GROUP / (span.high - span.low), groups * GROUP, work.bins)
+    locate(x, count, span, scale, work.bins)
     for i in range(groups * GROUP * SLOTS):
         slots[i] = INFINITY
     # A counter holds its bin's next slot in the low half, and its size in the high half.
@@ -143,23 +139,30 @@ cdef void sort_leaf(Workspace* work, const double* x, Py_ssize_t count, double* 
     for i in range(count):
         place = work.bins[i]
         slot = filled[place]
+        filled[place] = slot + (1 << 16) + GROUP
         if slot < SLOTS << 16:
             slots[<uint16_t>slot] = x[i]
-            filled[place] = slot + (1 << 16) + GROUP
         else:
-            work.spill[spilled] = x[i]
+            work.spill[spilled], work.bins[spilled] = x[i], place
             spilled += 1
     for group in range(groups):
         sort_group(slots + group * GROUP * SLOTS, ordered)
         for lane in range(GROUP):
             size = filled[group * GROUP + lane] >> 16
-            if kept + SLOTS <= count:
-                memcpy(out + kept, ordered + lane * SLOTS, SLOTS * sizeof(double))
+            if done + SLOTS <= count:
+                memcpy(out + done, ordered + lane * SLOTS, SLOTS * sizeof(double))
             else:
-                memcpy(out + kept, ordered + lane * SLOTS, size * sizeof(double))
-            kept += size
-    if spilled:
-        merge_spill(out, kept, work.spill, spilled)
+                memcpy(out + done, ordered + lane * SLOTS, size * sizeof(double))
+            if size > SLOTS:
+                filled[group * GROUP + lane] = done + SLOTS
+                work.overfull[overfull], work.overfull[overfull + 1] = done, size
+                overfull += 2
+            done += size
+    for i in range(spilled):
+        out[filled[work.bins[i]]] = work.spill[i]
+        filled[work.bins[i]] += 1
+    for i in range(overfull // 2):
+        comparison_sort(out + work.overfull[2 * i], work.overfull[2 * i + 1])
 
 
 cdef void take_sample(Workspace* work, const double* x, Py_ssize_t count, double* sample) noexcept nogil:
@@ -167,18 +170,19 @@ cdef void take_sample(Workspace* work, const double* x, Py_ssize_t count, double
     cdef uint32_t i
     for i in range(SAMPLE):
         sample[i] = x[(<uint64_t><uint32_t>(i * 0x9E3779B9U) * count) >> 32]
-    sort_leaf(work, sample, SAMPLE, sample)
+    sort_leaf(work, sample, SAMPLE, sample, False)
 
 
 cdef void sort_around_atom(
     Workspace* work, double* x, double* other, Py_ssize_t count, double* out, double atom, int depth
 ) noexcept nogil:
-    cdef Py_ssize_t i, place, rest = 0
-    cdef double value
-    for i in range(count):
-        value = x[i]
-        x[rest] = value
-        rest += <bint>(value < atom) | <bint>(value > atom)
+    cdef unsigned char is_atom[CHUNK]
+    cdef Py_ssize_t i, place, start, size, rest = 0
+    for start from 0 <= start < count by CHUNK:
+        size = min(CHUNK, count - start)
+        for i in range(size):
+            is_atom[i] = x[start + i] == atom
+        rest += compress_doubles(x + start, is_atom, size, x + rest)
     # Sorted against the far end, the values need no move when the atom is the least, as an empty queue is.
     cdef Py_ssize_t copies = count - rest
     partition_sort(work, x, other, rest, out + copies, depth + 1)
@@ -189,17 +193,17 @@ cdef void sort_around_atom(
 
 
 cdef int scatter(
-    Workspace* work, const double* x, Py_ssize_t count, double low, double high, double* out, uint32_t* ends
+    Workspace* work, const double* x, Py_ssize_t count, Range span, double* out, uint32_t* ends
 ) noexcept nogil:
     """Scatter x into buckets of similar sizes. Gives their number, and where each ends."""
     cdef int slices = min(SLICES, count // 64), bucket = 0
-    cdef double scale = slices / (high - low)
+    cdef double scale = scale_for(span, slices)
     cdef Py_ssize_t i, start, size
     cdef double* place
     memset(work.counts, 0, slices * sizeof(uint32_t))
     for start from 0 <= start < count by CHUNK:
         size = min(CHUNK, count - start)
-        locate(x + start, size, low, scale, slices, work.bins)
+        locate(x + start, size, span, scale, work.bins)
         for i in range(size):
             work.counts[work.bins[i]] += 1
     # Past the leaves that one pass can reach, few buckets keep the scatter within the cache.
@@ -215,7 +219,7 @@ cdef int scatter(
         total += work.counts[i]
     for start from 0 <= start < count by CHUNK:
         size = min(CHUNK, count - start)
-        locate(x + start, size, low, scale, slices, work.bins)
+        locate(x + start, size, span, scale, work.bins)
         for i in range(size):
             total = work.bucket_of[work.bins[i]]
             place = out + ends[total]
@@ -230,7 +234,7 @@ cdef void partition_sort(
 ) noexcept nogil:
     """Sort x into out, with other as room. Out may overlap either, but must not start before it."""
     if count <= LEAF:
-        sort_leaf(work, x, count, out)
+        sort_leaf(work, x, count, out, depth > 0)
         return
     if depth > MAX_DEPTH:
         comparison_sort(<double*>memmove(out, x, count * sizeof(double)), count)
@@ -243,7 +247,11 @@ cdef void partition_sort(
         if sample[i] == sample[i + SAMPLE // 16]:
             sort_around_atom(work, x, other, count, out, sample[i], depth)
             return
-    cdef int buckets = scatter(work, x, count, sample[1], sample[SAMPLE - 2], other, ends)
+    cdef Range span = Range(sample[1], sample[SAMPLE - 2])
+    if not scale_for(span, SLICES) > 0:
+        partition_sort(work, x, other, count, out, MAX_DEPTH + 1)
+        return
+    cdef int buckets = scatter(work, x, count, span, other, ends)
     cdef Py_ssize_t start
     # Last bucket first: out may lie a little further on in the same row.
     for i in range(buckets - 1, -1, -1):
