@@ -1,0 +1,49 @@
+"""What Snakemake cannot see by itself: imported code, and whether the kernels are built from it."""
+
+import functools
+import hashlib
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+from .settings import Settings
+
+ROOT = Path(__file__).parents[1]
+KERNEL_SOURCES = [f"arqmc/**/*.{kind}" for kind in ("pyx", "pxd", "pxi", "h")] + ["setup.py"]
+
+
+def _files(*patterns: str) -> list[Path]:
+    return sorted({path for pattern in patterns for path in ROOT.glob(pattern)})
+
+
+@functools.cache
+def digest(*patterns: str) -> str:
+    hashed = hashlib.sha256()
+    for path in _files(*patterns):
+        hashed.update(path.relative_to(ROOT).as_posix().encode() + path.read_bytes())
+    return hashed.hexdigest()[:16]
+
+
+def experiment_digest(document: str) -> str:
+    shared = ("paper/jobs.py", "paper/problems.py", "paper/settings.py", "paper/store.py")
+    return digest("arqmc/**/*.py", "arqmc/**/*.npz", *KERNEL_SOURCES, *shared, f"paper/{document}/experiments.py")
+
+
+def table_digest() -> str:
+    return digest("paper/cells.py", "paper/layout.py", "paper/*/tables.py")
+
+
+def figure_digest(document: str) -> str:
+    return digest("paper/style.py", "paper/drawing.py", "paper/cells.py", f"paper/{document}/figures.py")
+
+
+def command(settings: Settings, folder: str) -> str:
+    return shlex.join([sys.executable, "-m", "paper", settings.scale, str(settings.seed), folder])
+
+
+def refresh_kernels() -> None:
+    """Rebuild after an edit, or the new digest would vouch for results from the old code."""
+    built = max((path.stat().st_mtime for path in _files("arqmc/_kernels/*.so")), default=0)
+    if any(path.stat().st_mtime > built for path in _files(*KERNEL_SOURCES)):
+        subprocess.run([sys.executable, "setup.py", "-q", "build_ext", "--inplace"], cwd=ROOT, check=True)

@@ -1,0 +1,4 @@
+CITATION = (
+    "P. L'Ecuyer and C. Sanvido, Coupling from the past with randomized quasi-Monte Carlo, "
+    "Mathematics and Computers in Simulation 81 (2010)"
+)

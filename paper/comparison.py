@@ -1,0 +1,47 @@
+"""Each reproduced cell beside the published one."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .causes import cause
+from .layout import read_cells
+from .store import replacing
+
+KEY = ["paper", "table", "case", "method", "measure", "k"]
+WITH_NUMBERS = ("markov2008", "cftp2010", "sorting2018")
+TOLERANCES = {"slope": 0.2, "neg_log10_var": 0.3}
+ROUNDING = 0.5
+
+
+def verdict(measure: str, published: float, reproduced: float) -> str:
+    if math.isnan(published):
+        return "not printed"
+    if measure in ("vrf", "efficiency"):
+        agrees = (published - ROUNDING) / 2 <= reproduced <= (published + ROUNDING) * 2
+    elif measure in TOLERANCES:
+        agrees = abs(reproduced - published) <= TOLERANCES[measure]
+    else:
+        return "not judged"
+    return "agrees" if agrees else "differs"
+
+
+def _note(row: Any) -> str:
+    return "; ".join(filter(None, [cause(row) if row.verdict == "differs" else "", row.remark]))
+
+
+def write_comparison(folder: Path) -> None:
+    types = {"table": str, "k": "Int64", "published": str}
+    published = pd.read_csv(Path(__file__).with_name("published.csv"), dtype=types)
+    ours = pd.concat(read_cells(folder, paper).assign(paper=paper) for paper in WITH_NUMBERS)
+    rows = ours.assign(table=ours["name"].str.removeprefix("table")).merge(published, "left", KEY, validate="1:1")
+    rows["verdict"] = list(map(verdict, rows["measure"], rows["published"].astype(float), rows["reproduced"]))
+    rows["note"] = list(map(_note, rows.astype({"published": float}).itertuples()))
+    with replacing(folder / "comparison.csv") as path:
+        rows[[*published.columns, "reproduced", "low", "high", "verdict", "note"]].to_csv(path, index=False)
+
+
+def read_comparison(folder: Path) -> pd.DataFrame:
+    return pd.read_csv(folder / "comparison.csv", dtype={"table": str, "k": "Int64"})

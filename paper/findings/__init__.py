@@ -1,0 +1,1 @@
+CITATION = "Where the documents are wrong or unclear, each point shown by an experiment"

@@ -1,0 +1,63 @@
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import NDArray
+
+import arqmc
+
+from ..jobs import Arrays, Job, Streams, job, sweep
+from ..settings import by_scale
+
+DIMENSIONS = (2, 3, 8, 16)
+INTEGRANDS = ("smooth", "cusp", "discontinuous")
+
+
+def integrands(x: NDArray[np.float64]) -> NDArray[np.float64]:
+    excess = x.sum(axis=1) - x.shape[1] / 2
+    return np.array([excess, np.maximum(excess, 0), excess > 0])
+
+
+def integrals(d: int) -> NDArray[np.float64]:
+    """Exactly. The cusp's comes from integrating the Irwin-Hall distribution function."""
+    terms = ((-1) ** k * math.comb(d, k) * (Fraction(d, 2) - k) ** (d + 1) for k in range(d // 2 + 1))
+    return np.array([0, float(sum(terms) / math.factorial(d + 1)), 0.5])
+
+
+def extensible(streams: Streams, d: int, top: int, m: int) -> Arrays:
+    """Errors at n = 1, 2, 4, ... along one sequence for each repetition."""
+    n, rng, exact = 2 ** np.arange(top + 1), streams(0), integrals(d)
+    samples = (arqmc.curves.CurveSampler(d, rng).random(n[-1]) for _ in range(m))
+    means = np.array([integrands(x).cumsum(axis=1)[:, n - 1] / n for x in samples])
+    return {"k": np.arange(top + 1), "n": n, "replicates": means.transpose(2, 0, 1) - exact}
+
+
+def near_the_jump(streams: Streams, d: int, adaptive: bool, ks: list[int], m: int) -> Arrays:
+    """A smooth function, cut off by a ball. Plain sampling gets the 2 n points that the adaptive may use."""
+
+    def f(x: NDArray[np.float64]) -> NDArray[np.float64]:
+        return (1 + x.sum(axis=1)) * (np.sum(x**2, axis=1) < 0.8)
+
+    def run(k: int, rng: np.random.Generator) -> arqmc.Estimate:
+        if adaptive:
+            return arqmc.curves.adaptive_integral(f, 2**k, d, replications=m, rng=rng)
+        means = [f(arqmc.curves.stratified_sample(2 ** (k + 1), d, rng)).mean() for _ in range(m)]
+        return arqmc.Estimate(np.array(means), 2**k, work=2)
+
+    return sweep(streams, ks, run)
+
+
+def illustrations(streams: Streams) -> Arrays:
+    return {"scrambled": arqmc.curves.CurveSampler(2, streams(0)).random(256)}
+
+
+def jobs(scale: str) -> Iterator[Job]:
+    top, m = by_scale(scale, (5, 8), (10, 200), (14, 1000))
+    for d in DIMENSIONS:
+        yield job(extensible, "grids2014", "extensible", d, d=d, top=top, m=m)
+    for d in DIMENSIONS[:2]:
+        for adaptive in (False, True):
+            setting = {"d": d, "adaptive": adaptive, "ks": list(range(4, top + 3, 2)), "m": min(m, 100)}
+            yield job(near_the_jump, "grids2014", "adaptive" if adaptive else "plain", d, **setting)
+    yield job(illustrations, "grids2014", "illustrations")

@@ -1,0 +1,96 @@
+from fractions import Fraction
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from arqmc import curves
+
+from ..cells import Floats, variances
+from ..drawing import hilbert_curve, square
+from ..store import Runs
+from ..style import COLOURS, against_n, legend, panels
+from .experiments import DIMENSIONS, INTEGRANDS
+
+
+def stages(runs: Runs) -> Figure:
+    """The first four stages of Hilbert's curve."""
+    figure, axes = panels(1, 4, 1.7)
+    for level, panel in enumerate(axes, start=1):
+        square(panel, f"stage {level}")
+        hilbert_curve(panel, level)
+    return figure
+
+
+def _scatter(samples: list[Floats]) -> Figure:
+    figure, axes = panels(1, 2, 2.9)
+    for panel, x in zip(axes, samples, strict=True):
+        square(panel, f"n = {len(x)}")
+        panel.plot(*x.T, "o", color=COLOURS[1], markersize=2.2, clip_on=False)
+    return figure
+
+
+def lattice(runs: Runs) -> Figure:
+    """The images of i / n."""
+    return _scatter([curves.to_cube(np.arange(n) / n, 2) for n in (100, 1000)])
+
+
+def van_der_corput(runs: Runs) -> Figure:
+    """The images of van der Corput's first n points."""
+    return _scatter([curves.CurveSampler(2, scramble=False).random(n) for n in (100, 1000)])
+
+
+def strata(runs: Runs) -> Figure:
+    """The square, cut into the images of n equal intervals."""
+    figure, axes = panels(1, 2, 2.9)
+    side = 2**8
+    rows, columns = np.indices((side, side))
+    positions = curves.Hilbert(2, 8).encode(np.column_stack([columns.ravel(), rows.ravel()])) / side**2
+    for panel, n in zip(axes, (3, 8), strict=True):
+        stratum = np.floor(positions * n).reshape(side, side)
+        panel.imshow(stratum, "cividis", origin="lower", extent=(0, 1, 0, 1), interpolation="nearest")
+        square(panel, f"n = {n}")
+        for index in range(n):
+            inside = stratum == index
+            centre = np.median(columns[inside]) / side, np.median(rows[inside]) / side
+            panel.text(*centre, str(index + 1), color="w" if index < n / 2 else "k", ha="center", va="center")
+    return figure
+
+
+def scrambled(runs: Runs) -> Figure:
+    """The images of scrambled van der Corput points."""
+    x = runs("illustrations")["scrambled"]
+    return _scatter([x[:64], x])
+
+
+def _rates(d: int) -> list[str]:
+    return [str(-1 - Fraction(power, d)) for power in (1, 2)]
+
+
+def errors(runs: Runs) -> Figure:
+    """Mean square error against n, with the proved rates."""
+    figure, axes = panels(2, 2)
+    for panel, d in zip(axes, DIMENSIONS, strict=True):
+        run = runs("extensible", d)
+        series = {name: (run["n"], variances(run, output, 0)) for output, name in enumerate(INTEGRANDS)}
+        against_n(panel, series, "mean square error", _rates(d), title=f"d = {d}")
+    return legend(figure)
+
+
+def adaptive(runs: Runs) -> Figure:
+    """Oversampling the strata on a discontinuity, against plain strata with at least as many points."""
+    figure, axes = panels(1, 2)
+    for panel, d in zip(axes, DIMENSIONS, strict=False):
+        series = {name: (runs(name, d)["n"], variances(runs(name, d))) for name in ("plain", "adaptive")}
+        against_n(panel, series, "variance", _rates(d), title=f"d = {d}")
+    return legend(figure)
+
+
+FIGURES = {
+    "figure1": stages,
+    "figure2": lattice,
+    "figure3": van_der_corput,
+    "figure4": strata,
+    "figure5": scrambled,
+    "figure6": errors,
+    "adaptive": adaptive,
+}

@@ -1,0 +1,82 @@
+"""An experiment's jobs, and their random streams."""
+
+import hashlib
+import re
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+import arqmc
+
+from .settings import by_scale
+
+# From a label, such as a size, to a generator that no other label, job or seed shares.
+Streams: TypeAlias = Callable[[int], np.random.Generator]
+Arrays: TypeAlias = dict[str, ArrayLike]
+
+
+def job_name(*parts: object) -> str:
+    return "_".join(re.sub(r"[^\w.+-]+", "-", str(part)) for part in parts)
+
+
+@dataclass(frozen=True)
+class Job:
+    """Calls ``function(streams, **parameters)``, which returns the arrays to store."""
+
+    document: str
+    name: str
+    function: Callable[..., Arrays]
+    parameters: dict[str, Any]
+
+    @property
+    def path(self) -> str:
+        return f"{self.document}/runs/{self.name}.npz"
+
+    def run(self, seed: int) -> Arrays:
+        name = int.from_bytes(hashlib.sha256(self.path.encode()).digest()[:16], "little")
+        return self.function(lambda label: np.random.default_rng([name, label, seed]), **self.parameters)
+
+
+def job(function: Callable[..., Arrays], document: str, /, *name: object, **parameters: Any) -> Job:
+    return Job(document, job_name(*name), function, parameters)
+
+
+def sweep(streams: Streams, labels: Iterable[int], run: Callable[[int, np.random.Generator], arqmc.Estimate]) -> Arrays:
+    """An estimate for each label, most often k = log2 n. Replicates have shape (labels, m, outputs)."""
+    rows = []
+    for label in labels:
+        start = time.process_time()
+        result = run(label, streams(label))
+        rows.append(
+            {
+                "k": label,
+                "n": result.n,
+                "replicates": result.replicates.reshape(len(result.replicates), -1),
+                "work": result.work,
+                "t1": getattr(result, "t1", None) or 0,
+                "seconds": time.process_time() - start,
+                "setting": f"{result.method}, {result.points}, {result.sort}",
+            }
+        )
+    return {field: np.array([row[field] for row in rows]) for field in rows[0]}
+
+
+def as_reference(result: arqmc.Estimate) -> Arrays:
+    """What a Monte Carlo run says about one path."""
+    return {
+        "replicates": result.replicates,
+        "path_variance": np.atleast_1d(result.path_variance),
+        "work": result.work or 0,
+    }
+
+
+def monte_carlo(streams: Streams, chain: arqmc.Chain, n: int) -> Arrays:
+    return as_reference(arqmc.estimate(chain, n, method="mc", rng=streams(0), workers=1))
+
+
+def reference(document: str, *name: object, chain: arqmc.Chain, scale: str) -> Job:
+    return job(monte_carlo, document, *name, "reference", chain=chain, n=2 ** by_scale(scale, 8, 14, 17))

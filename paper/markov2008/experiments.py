@@ -1,0 +1,71 @@
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+import arqmc
+from arqmc import models, points, sorts
+
+from ..jobs import Arrays, Job, Streams, job, reference
+from ..problems import QUEUES, by_named_method, total_then_last
+from ..settings import by_scale
+
+RHOS = (0.2, 0.5, 0.8)
+UNBOUNDED = ("Classical-Korobov-Baker", "Array-Korobov-Baker", "Array-Sobol")
+BOUNDED = (UNBOUNDED[0], "Classical-Sobol", *UNBOUNDED[1:])
+
+
+@dataclass(frozen=True)
+class Study:
+    cases: dict[str, arqmc.Chain]
+    methods: tuple[str, ...]
+
+
+def _asian(dates: int) -> arqmc.Chain:
+    times = np.arange(241 - dates, 241) / 365
+    return models.AsianOption(strike=90, rate=math.log(1.09), sigma=0.2, times=times, discounted=True)
+
+
+STUDIES = {
+    "queue": Study(
+        {f"rho={rho}": models.MM1Queue(rho) for rho in RHOS},
+        (*BOUNDED[:2], "Array-Korobov", *BOUNDED[2:], "Array-Sobol-NoGray", "Array-Stratification"),
+    ),
+    "dimension": Study(
+        {f"rho={rho} d={d}": models.MM1Queue(rho, d=d) for rho in RHOS for d in (1, 2, 4, 8)},
+        (*BOUNDED, "Array-Sobol-NoGray"),
+    ),
+    "cycle": Study({f"rho={rho}": models.RegenerativeQueue(rho) for rho in RHOS}, UNBOUNDED),
+    "series": Study(dict(QUEUES), BOUNDED),
+    "asian": Study({f"s={s}": _asian(s) for s in (10, 60, 120, 240)}, ("Classical-Korobov", *BOUNDED)),
+    "ruin": Study({f"c={c}": models.Ruin(c) for c in (10, 5, 3)}, UNBOUNDED),
+}
+
+
+def _sort(study: str, chain: arqmc.Chain) -> sorts.Sort | None:
+    if study == "series":
+        return total_then_last(chain.x0.size)
+    return sorts.ByKey([1, 0]) if study == "asian" else None
+
+
+def illustrations(streams: Streams) -> Arrays:
+    chain = models.UniformChain(0.45, steps=1)
+    return {
+        "strata": points.Stratified().sample(25, 2, streams(0)),
+        "states": np.sort(next(arqmc.simulate(chain, 4, rng=streams(1)))),
+        "points": points.Sobol("natural").sample(4, 1, streams(2))[:, 0],
+    }
+
+
+def jobs(scale: str) -> Iterator[Job]:
+    ks, m = by_scale(scale, ([6, 8], 8), ([10, 12], 100), (list(range(10, 21, 2)), 100))
+    for name, study in STUDIES.items():
+        sizes = [min(ks[-1], 18)] if name == "dimension" else ks
+        for case, chain in study.cases.items():
+            if name != "dimension":
+                yield reference("markov2008", name, case, chain=chain, scale=scale)
+            for method in study.methods:
+                setting = {"chain": chain, "method": method, "sort": _sort(name, chain), "ks": sizes, "m": m}
+                yield job(by_named_method, "markov2008", name, case, method, **setting)
+    yield job(illustrations, "markov2008", "illustrations")

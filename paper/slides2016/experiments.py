@@ -1,0 +1,31 @@
+from collections.abc import Iterator
+
+import numpy as np
+
+import arqmc
+from arqmc import sorts
+
+from ..jobs import Arrays, Job, Streams, job, sweep
+from ..problems import by_setting
+from ..settings import by_scale
+
+OPTION = arqmc.models.AsianOption(rate=0.05, sigma=0.15, times=np.arange(1, 14) / 52)
+METHODS = {"Monte Carlo": "mc", "classical RQMC": "rqmc", "Array-RQMC, split sort": "array"}
+EXPONENTS = {"1": 0, "n^(1/3)": 1 / 3, "n^(1/2)": 1 / 2, "n^(2/3)": 2 / 3, "n": 1}
+
+
+def by_batches(streams: Streams, exponent: float, ks: list[int], m: int) -> Arrays:
+    def run(k: int, rng: np.random.Generator) -> arqmc.Estimate:
+        first = round(k * exponent)
+        sort = sorts.Batch((2**first, 2 ** (k - first)))
+        return arqmc.estimate(OPTION, 2**k, sort=sort, replications=m, rng=rng, workers=1)
+
+    return sweep(streams, ks, run)
+
+
+def jobs(scale: str) -> Iterator[Job]:
+    ks, m = by_scale(scale, ([5, 6, 7], 8), (list(range(8, 13)), 100), (list(range(8, 21, 2)), 100))
+    for method in METHODS.values():
+        yield job(by_setting, "slides2016", "asian", method, chain=OPTION, ks=ks, m=m, method=method, sort=sorts.Split())
+    for index, exponent in enumerate(EXPONENTS.values()):
+        yield job(by_batches, "slides2016", "batches", index, exponent=exponent, ks=ks, m=m)

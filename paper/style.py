@@ -1,0 +1,93 @@
+"""One look for every figure. Markers and dashes repeat what colour says, so that all of it reads in grey."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from arqmc.diagnostics import convergence_slope
+
+from .store import replacing
+
+COLOURS = ["#000000", "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#555555", "#882255"]
+MARKERS = "os^DvP<X>"
+DASHES = ["-", "--", "-."]
+GUIDE = "0.45"
+WIDTH = 8.0
+
+mpl.rcParams.update(
+    {
+        "font.size": 9,
+        "axes.titlesize": 9,
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "legend.frameon": False,
+        "legend.fontsize": 8,
+        "lines.linewidth": 1.1,
+        "lines.markersize": 3.8,
+    }
+)
+
+
+def look(index: int) -> dict[str, Any]:
+    return {"color": COLOURS[index % 9], "marker": MARKERS[index % 9], "linestyle": DASHES[index % 3]}
+
+
+def panels(rows: int, columns: int, height: float = 2.9, **options: Any) -> tuple[Figure, list[Axes]]:
+    figure = Figure((min(WIDTH, 1.5 + 3.5 * columns), rows * height + 0.5), layout="constrained")
+    return figure, list(figure.subplots(rows, columns, squeeze=False, **options).flat)
+
+
+def legend(figure: Figure, columns: int = 4) -> Figure:
+    """One legend under all the panels."""
+    entries = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries.update(zip(labels, handles, strict=True))
+    figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
+    return figure
+
+
+def against_n(
+    axes: Axes,
+    series: dict[str, tuple[ArrayLike, ArrayLike]],
+    quantity: str,
+    slopes: Sequence[float | str] = (),
+    *,
+    title: str = "",
+    fitted: bool = False,
+) -> None:
+    """Log-log lines, with dotted reference slopes; one given as text, such as "-5/3", is shown so."""
+    for index, (label, (n, values)) in enumerate(series.items()):
+        if fitted:
+            label += f" ({convergence_slope(n, values).slope:.2f})"
+        axes.plot(n, values, label=label, **look(index))
+    axes.set_xscale("log", base=2)
+    axes.set(yscale="log", xlabel="n", ylabel=quantity, title=title)
+    lines = [(np.asarray(n, float), np.asarray(values)) for n, values in series.values()]
+    for slope in slopes:
+        _guide(axes, lines, slope)
+
+
+def _guide(axes: Axes, lines: list[tuple[Any, Any]], slope: float | str) -> None:
+    """Drawn just above the series whose own slope is the nearest."""
+    top, _, bottom = str(slope).partition("/")
+    power = float(top) / float(bottom or 1)
+    n, values = min(lines, key=lambda line: abs(convergence_slope(*line).slope - power))
+    ends = n[[0, -1]]
+    heights = 2 * np.exp(np.mean(np.log(values / n**power))) * ends**power
+    axes.plot(ends, heights, color=GUIDE, linestyle=":", linewidth=1)
+    axes.annotate(
+        f"$n^{{{slope}}}$", (ends[1], heights[1]), (3, 0), textcoords="offset points", color=GUIDE, va="center"
+    )
+
+
+def save(figure: Figure, stem: Path) -> None:
+    for kind, metadata in (("pdf", {"CreationDate": None}), ("png", {})):
+        with replacing(stem.with_name(f"{stem.name}.{kind}")) as path:
+            figure.savefig(path, format=kind, dpi=140, metadata=metadata)
