@@ -82,7 +82,9 @@ class _Move:
         self.chain = chain
         self.output_shape: Shape | None = None
 
-    def __call__(self, x: Floats, u: Floats, j: int) -> tuple[Floats, Floats | None, NDArray[np.bool_] | None]:
+    def __call__(
+        self, x: Floats, u: Floats, j: int
+    ) -> tuple[Floats, Floats | None, NDArray[np.bool_] | None]:
         chain, n, shape = self.chain, x.shape[1], self.chain.x0.shape
         moved = returned("step", chain.step(x.T.reshape(n, *shape), u.T, j), j, n, shape, infinite=True)
         x = np.ascontiguousarray(as_rows(moved))

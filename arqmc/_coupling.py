@@ -68,7 +68,9 @@ def check_matrix(matrix: Floats) -> None:
     count, labels = csgraph.connected_components(graph, connection="strong")
     closed = np.setdiff1d(np.arange(count), labels[rows[labels[rows] != labels[columns]]])
     if len(closed) > 1:
-        raise ValueError(f"the chains cannot coalesce: the matrix is reducible, with {len(closed)} closed classes")
+        raise ValueError(
+            f"the chains cannot coalesce: the matrix is reducible, with {len(closed)} closed classes"
+        )
     distance = csgraph.shortest_path(graph, unweighted=True, indices=np.argmax(labels == closed[0]))
     inside = labels[rows] == closed[0]
     period = np.gcd.reduce((distance[rows[inside]] + 1 - distance[columns[inside]]).astype(int))
@@ -87,7 +89,9 @@ def coupling_times(copies: Copies, n: int, seed: int) -> Floats:
         except RuntimeError as error:
             if loop.j < 100_000:
                 raise
-            raise ValueError(f"the chains cannot coalesce: they are still apart after {loop.j:,} steps") from error
+            raise ValueError(
+                f"the chains cannot coalesce: they are still apart after {loop.j:,} steps"
+            ) from error
         # Looking costs more than stepping, and late times need not be exact.
         if loop.j >= pause:
             done = copies.coalesced(loop.states())

@@ -16,7 +16,9 @@ from .points import PointSet
 from .sorts import Sort
 
 FIRST_N = 2**8
-ENOUGH_IF_EQUAL = 2**16  # equal replicates say nothing of the error, so a tolerance does not chase them further
+ENOUGH_IF_EQUAL = (
+    2**16
+)  # equal replicates say nothing of the error, so a tolerance does not chase them further
 
 
 def estimate(
@@ -85,13 +87,22 @@ def _replication(plan: Plan, poll: Poll) -> Callable[[int], tuple[Floats, Floats
     def run(seed: int) -> tuple[Floats, Floats | None, float]:
         means, variances = loop.run(seed)
         shape = plan.chain._output_shape(loop.chain)
-        return means.reshape(shape), None if variances is None else variances.reshape(shape), loop.work / plan.n
+        return (
+            means.reshape(shape),
+            None if variances is None else variances.reshape(shape),
+            loop.work / plan.n,
+        )
 
     return run
 
 
 def _to_tolerance(
-    run: Callable[[int, Seed], Estimate], n: int, max_n: int, atol: float, rtol: float, rng: np.random.Generator
+    run: Callable[[int, Seed], Estimate],
+    n: int,
+    max_n: int,
+    atol: float,
+    rtol: float,
+    rng: np.random.Generator,
 ) -> Estimate:
     was_close = False
     while True:
@@ -105,7 +116,9 @@ def _to_tolerance(
             return result
         if 2 * n > max_n:
             if not met:
-                warn(f"the tolerance was not reached at n={n:,}: the error is {np.max(error):.2g}; raise max_n")
+                warn(
+                    f"the tolerance was not reached at n={n:,}: the error is {np.max(error):.2g}; raise max_n"
+                )
             return result
         was_close, n = bool(np.all(error <= 4 * allowed)), 2 * n
 

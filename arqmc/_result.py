@@ -30,7 +30,9 @@ class ReliabilityWarning(UserWarning):
 def warn(message: str) -> None:
     """Warn at the user's own line."""
     frame, level = sys._getframe(), 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(os.path.dirname(__file__) + os.sep):
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(
+        os.path.dirname(__file__) + os.sep
+    ):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, ReliabilityWarning, stacklevel=level)
 
@@ -126,18 +128,25 @@ class Estimate:
             text = f"{mean:.12g} (no standard error)"
             if not math.isnan(error):
                 digits = 12 if error == 0 else min(16, 2 + round(math.log10(max(abs(mean) / error, 1))))
-                text = f"{mean:#.{digits}g} ± {error:.2g}, 95% interval [{low:#.{digits}g}, {high:#.{digits}g}]"
+                text = (
+                    f"{mean:#.{digits}g} ± {error:.2g}, 95% interval [{low:#.{digits}g}, {high:#.{digits}g}]"
+                )
             rows.append(("mean" if self.replicates.ndim == 1 else f"mean[{output}]", text))
         runs = "deterministic" if self._deterministic else f"{len(self.replicates)} replications"
         size = None if self.n is None else f"n = {self.n:,}"
         rows.append(("run", ", ".join(filter(None, [METHOD_NAMES.get(self.method or ""), size, runs]))))
-        return rows + [(name, repr(part)) for name, part in (("points", self.points), ("sort", self.sort)) if part]
+        return rows + [
+            (name, repr(part)) for name, part in (("points", self.points), ("sort", self.sort)) if part
+        ]
 
     def __repr__(self) -> str:
         return "\n".join(["Estimate", *(f"  {name:<8}{text}" for name, text in self._rows())])
 
     def _repr_html_(self) -> str:
-        cells = (f'<tr><th>{name}</th><td style="text-align:left">{html.escape(text)}</td></tr>' for name, text in self._rows())
+        cells = (
+            f'<tr><th>{name}</th><td style="text-align:left">{html.escape(text)}</td></tr>'
+            for name, text in self._rows()
+        )
         return f"<table>{''.join(cells)}</table>"
 
 

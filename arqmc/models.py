@@ -60,10 +60,16 @@ class QueuesInSeries(Compiled, Described):
     """
 
     def __init__(
-        self, arrival: float = 1.0, services: Sequence[float] = (1.75, 1.25), steps: int = 200, threshold: float = 4
+        self,
+        arrival: float = 1.0,
+        services: Sequence[float] = (1.75, 1.25),
+        steps: int = 200,
+        threshold: float = 4,
     ) -> None:
         self.arrival = _checks.number("arrival", arrival, above=0)
-        self.services = tuple(_checks.number("services", r, above=0) for r in _checks.finite("services", services, 1))
+        self.services = tuple(
+            _checks.number("services", r, above=0) for r in _checks.finite("services", services, 1)
+        )
         self.steps = _checks.integer("steps", steps, 1, _checks.MAX_STEPS)
         self.threshold = _checks.number("threshold", threshold)
         super().__init__()
@@ -158,7 +164,9 @@ class FiniteChain(Compiled, Described):
         self.matrix = _checks.transition_matrix("matrix", matrix)
         self.start = _checks.integer("start", start, 0, len(self.matrix) - 1)
         self.steps = _checks.steps(steps)
-        given = {name: _checks.finite(name, v) for name, v in (("cost", cost), ("final", final)) if v is not None}
+        given = {
+            name: _checks.finite(name, v) for name, v in (("cost", cost), ("final", final)) if v is not None
+        }
         self._value_shape = next(iter(given.values())).shape[1:2] if given else ()
         for name, values in given.items():
             if values.shape != (wanted := (len(self.matrix), *self._value_shape)):

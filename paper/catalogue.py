@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 PUBLISHED = ("markov2008", "cftp2010", "grids2014", "slides2016", "sorting2018")
 DOCUMENTS = (*PUBLISHED, "findings", "extensions")
-ALSO_READS = {"slides2016": ("sorting2018",), "findings": ("sorting2018",)}
+ALSO_READS = {"slides2016": ("sorting2018",), "findings": ("markov2008", "cftp2010", "sorting2018")}
 
 
 def module(document: str, part: str = "") -> ModuleType:

@@ -8,16 +8,32 @@ MISPRINTS = {
     ("cftp2010", "2", "P2 c2", "Array-Korobov", 18): "the print has most likely lost a digit",
 }
 
+# By paper, table, and the starts of the case and the method. The findings hold the evidence.
+READINGS = {
+    ("markov2008", "6", "queues=3", "Array"): "the sort is ambiguous: see the finding table6-sorts",
+    (
+        "markov2008",
+        "7",
+        "s=60",
+        "",
+    ): "the print fits an expiry on day 120, not 240: see the finding table7-expiry",
+    ("cftp2010", "1", "P2", "Array"): "the order of ties is not stated: see the finding coupling-ties",
+    ("cftp2010", "3", "", "Array"): "unexplained; it is not the sort's key: see the finding walk-keys",
+}
+
 
 def cause(row: Any) -> str:
     if row.measure != "slope" and (key := (row.paper, row.table, row.case, row.method, row.k)) in MISPRINTS:
         return f"misprint: {MISPRINTS[key]}"
     if _within_noise(row):
         return "noise: the interval overlaps one as wide around the print"
-    if (row.paper, row.table, row.case) == ("markov2008", "6", "queues=3") and row.method.startswith("Array"):
-        return "the sort is ambiguous: see the finding on tie orders"
-    if row.method == "Classical-Sobol" or ("Sobol" in row.method and row.case.endswith(("d=2", "d=4", "d=8"))):
-        return "unexplained; it depends on direction numbers, which the paper does not print"
+    for (paper, table, case, method), explanation in READINGS.items():
+        if (
+            (row.paper, row.table) == (paper, table)
+            and row.case.startswith(case)
+            and row.method.startswith(method)
+        ):
+            return explanation
     return "unexplained"
 
 

@@ -36,7 +36,9 @@ def write_comparison(folder: Path) -> None:
     types = {"table": str, "k": "Int64", "published": str}
     published = pd.read_csv(Path(__file__).with_name("published.csv"), dtype=types)
     ours = pd.concat(read_cells(folder, paper).assign(paper=paper) for paper in WITH_NUMBERS)
-    rows = ours.assign(table=ours["name"].str.removeprefix("table")).merge(published, "left", KEY, validate="1:1")
+    rows = ours.assign(table=ours["name"].str.removeprefix("table")).merge(
+        published, "left", KEY, validate="1:1"
+    )
     rows["verdict"] = list(map(verdict, rows["measure"], rows["published"].astype(float), rows["reproduced"]))
     rows["note"] = list(map(_note, rows.astype({"published": float}).itertuples()))
     with replacing(folder / "comparison.csv") as path:
@@ -45,3 +47,12 @@ def write_comparison(folder: Path) -> None:
 
 def read_comparison(folder: Path) -> pd.DataFrame:
     return pd.read_csv(folder / "comparison.csv", dtype={"table": str, "k": "Int64"})
+
+
+def median_ratio(comparison: pd.DataFrame, paper: str, table: str, case: str = "", method: str = "") -> str:
+    """Ours over the print, among the judged cells whose case and method start so."""
+    rows = comparison.query("paper == @paper and table == @table and verdict in ('agrees', 'differs')")
+    rows = rows[rows["case"].str.startswith(case) & rows["method"].str.startswith(method)]
+    if rows.empty:
+        return "not measured at this scale"
+    return f"{(rows['reproduced'] / rows['published']).median():.2g}"

@@ -30,7 +30,9 @@ def numbered(axes: Axes, ordered: Floats, colour: str = COLOURS[1]) -> None:
     for rank, point in enumerate(ordered, start=1):
         inward = 1 if point[0] < left + 0.9 * (right - left) else -1
         side = "left" if inward > 0 else "right"
-        axes.annotate(str(rank), point, (3.5 * inward, 0), textcoords="offset points", size=7, ha=side, va="center")
+        axes.annotate(
+            str(rank), point, (3.5 * inward, 0), textcoords="offset points", size=7, ha=side, va="center"
+        )
 
 
 def cuts(axes: Axes, ordered: Floats, counts: Sequence[int], box: Box = (0, 1, 0, 1), axis: int = 0) -> None:

@@ -2,6 +2,8 @@
 
 import itertools
 import math
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,10 +16,14 @@ from .jobs import Arrays, Streams, sweep
 # By k = log2 n, as L'Ecuyer, Lécot and Tuffin (2008) give them. Other sizes are left to the library's search.
 CLASSICAL_MULTIPLIERS = {10: 306, 12: 1397, 14: 5693, 16: 944, 18: 118068, 20: 802275}
 ARRAY_MULTIPLIERS = {10: 633, 12: 2531, 14: 10125, 16: 40503, 18: 162013, 20: 648055}
+# The papers do not print their Sobol' points, but name the software, so these are its defaults.
+DIRECTION_NUMBERS = Path(__file__).with_name("direction-numbers.txt")
 
 
 def prime_below(k: int) -> int:
-    return next(n for n in itertools.count(2**k - 1, -2) if all(n % f for f in range(3, math.isqrt(n) + 1, 2)))
+    return next(
+        n for n in itertools.count(2**k - 1, -2) if all(n % f for f in range(3, math.isqrt(n) + 1, 2))
+    )
 
 
 def named_method(name: str, k: int, d: int = 1) -> tuple[int, str, points.PointSet]:
@@ -29,7 +35,11 @@ def named_method(name: str, k: int, d: int = 1) -> tuple[int, str, points.PointS
         multipliers = ARRAY_MULTIPLIERS if method == "array" and d == 1 else CLASSICAL_MULTIPLIERS
         return prime_below(k), method, points.Korobov(multipliers.get(k), baker="Baker" in options)
     if kind == "Sobol":
-        return 2**k, method, points.Sobol("natural" if "NoGray" in options else "gray")
+        return (
+            2**k,
+            method,
+            points.read(DIRECTION_NUMBERS, order="natural" if "NoGray" in options else "gray"),
+        )
     return 2**k, method, points.Stratified()
 
 
@@ -38,16 +48,23 @@ def by_named_method(
 ) -> Arrays:
     def run(k: int, rng: np.random.Generator) -> arqmc.Estimate:
         n, how, which = named_method(method, k, chain.d)
-        return arqmc.estimate(chain, n, method=how, points=which, sort=sort, replications=m, rng=rng, workers=1)
+        return arqmc.estimate(
+            chain, n, method=how, points=which, sort=sort, replications=m, rng=rng, workers=1
+        )
 
     return sweep(streams, ks, run)
 
 
-def by_setting(streams: Streams, chain: arqmc.Chain, ks: list[int], m: int, **setting: object) -> Arrays:
+def by_setting(streams: Streams, chain: arqmc.Chain, ks: list[int], m: int, **setting: Any) -> Arrays:
     def run(k: int, rng: np.random.Generator) -> arqmc.Estimate:
-        return arqmc.estimate(chain, 2**k, replications=m, rng=rng, workers=1, **setting)  # type: ignore[arg-type]
+        return arqmc.estimate(chain, 2**k, replications=m, rng=rng, workers=1, **setting)
 
     return sweep(streams, ks, run)
+
+
+def daily_asian(dates: int, last_day: int = 240) -> arqmc.Chain:
+    times = np.arange(last_day + 1 - dates, last_day + 1) / 365
+    return arqmc.models.AsianOption(strike=90, rate=math.log(1.09), sigma=0.2, times=times, discounted=True)
 
 
 QUEUES = {

@@ -83,7 +83,12 @@ def _guide(axes: Axes, lines: list[tuple[Any, Any]], slope: float | str) -> None
     heights = 2 * np.exp(np.mean(np.log(values / n**power))) * ends**power
     axes.plot(ends, heights, color=GUIDE, linestyle=":", linewidth=1)
     axes.annotate(
-        f"$n^{{{slope}}}$", (ends[1], heights[1]), (3, 0), textcoords="offset points", color=GUIDE, va="center"
+        f"$n^{{{slope}}}$",
+        (ends[1], heights[1]),
+        (3, 0),
+        textcoords="offset points",
+        color=GUIDE,
+        va="center",
     )
 
 

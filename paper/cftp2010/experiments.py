@@ -26,7 +26,9 @@ def _steady_state(case: str, n: int, **options: Any) -> arqmc.SteadyState:
     return arqmc.steady_state(MATRICES[case], state_costs, n, workers=1, **options)
 
 
-def _run(case: str, method: str, k: int, m: int, rng: np.random.Generator, **options: Any) -> arqmc.SteadyState:
+def _run(
+    case: str, method: str, k: int, m: int, rng: np.random.Generator, **options: Any
+) -> arqmc.SteadyState:
     n, how, points = named_method(METHODS[method], k)
     return _steady_state(case, n, method=how, points=points, replications=m, rng=rng, **options)
 
@@ -53,10 +55,16 @@ def jobs(scale: str) -> Iterator[Job]:
         for method in ARRAY_METHODS:
             # For the walks the paper picks T1 by pilot runs, and so does the library.
             forward = {"algorithm": "forward", "t1": HORIZONS.get(case)}
-            yield job(by_size, "cftp2010", case, "forward", method, case=case, method=method, **sizes, **forward)
+            yield job(
+                by_size, "cftp2010", case, "forward", method, case=case, method=method, **sizes, **forward
+            )
     for method in ARRAY_METHODS:
         for case, k, horizons in (
-            ("P2", by_scale(scale, 5, 10, 10), by_scale(scale, range(1, 50, 16), range(1, 51, 3), range(1, 51))),
+            (
+                "P2",
+                by_scale(scale, 5, 10, 10),
+                by_scale(scale, range(1, 50, 16), range(1, 51, 3), range(1, 51)),
+            ),
             ("sigma=1", by_scale(scale, 5, 9, 12), range(20, 201, by_scale(scale, 90, 20, 10))),
         ):
             setting = {"case": case, "method": method, "k": k, "horizons": list(horizons), "m": m}

@@ -1,4 +1,3 @@
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -8,7 +7,7 @@ import arqmc
 from arqmc import models, points, sorts
 
 from ..jobs import Arrays, Job, Streams, job, reference
-from ..problems import QUEUES, by_named_method, total_then_last
+from ..problems import QUEUES, by_named_method, daily_asian, total_then_last
 from ..settings import by_scale
 
 RHOS = (0.2, 0.5, 0.8)
@@ -22,11 +21,6 @@ class Study:
     methods: tuple[str, ...]
 
 
-def _asian(dates: int) -> arqmc.Chain:
-    times = np.arange(241 - dates, 241) / 365
-    return models.AsianOption(strike=90, rate=math.log(1.09), sigma=0.2, times=times, discounted=True)
-
-
 STUDIES = {
     "queue": Study(
         {f"rho={rho}": models.MM1Queue(rho) for rho in RHOS},
@@ -38,7 +32,7 @@ STUDIES = {
     ),
     "cycle": Study({f"rho={rho}": models.RegenerativeQueue(rho) for rho in RHOS}, UNBOUNDED),
     "series": Study(dict(QUEUES), BOUNDED),
-    "asian": Study({f"s={s}": _asian(s) for s in (10, 60, 120, 240)}, ("Classical-Korobov", *BOUNDED)),
+    "asian": Study({f"s={s}": daily_asian(s) for s in (10, 60, 120, 240)}, ("Classical-Korobov", *BOUNDED)),
     "ruin": Study({f"c={c}": models.Ruin(c) for c in (10, 5, 3)}, UNBOUNDED),
 }
 

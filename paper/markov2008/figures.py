@@ -53,8 +53,12 @@ def histogram(runs: Runs) -> Figure:
     heights, centres = (0.5 - theta * run["states"]) / (1 - theta), (np.arange(4) + 0.5) / 4
     axes.bar(centres, heights, 0.25, color="0.85", edgecolor="k", label="$F_j(z \\mid X_{(i),j-1})$")
     axes.plot(centres, run["points"], "o", color=COLOURS[1], label="points $((i + 1/2)/n,\\ u_i)$")
-    axes.set(xlim=(0, 1), ylim=(0, 1), xticks=np.linspace(0, 1, 5), aspect="equal", xlabel="rank / n", ylabel="u")
-    axes.set_title(f"area {heights.mean():.2f}, share of points inside {np.mean(run['points'] <= heights):.2f}")
+    axes.set(
+        xlim=(0, 1), ylim=(0, 1), xticks=np.linspace(0, 1, 5), aspect="equal", xlabel="rank / n", ylabel="u"
+    )
+    axes.set_title(
+        f"area {heights.mean():.2f}, share of points inside {np.mean(run['points'] <= heights):.2f}"
+    )
     return legend(figure)
 
 
@@ -62,7 +66,10 @@ _PLOTTED = {1: ("queue", 0), 3: ("cycle", 0), 4: ("cycle", 1), 5: ("series", 0),
 _PLOTTED |= {7: ("asian", 0), 8: ("ruin", 0)}
 
 FIGURES = {
-    **{f"table{number}-convergence": functools.partial(convergence, *what) for number, what in _PLOTTED.items()},
+    **{
+        f"table{number}-convergence": functools.partial(convergence, *what)
+        for number, what in _PLOTTED.items()
+    },
     "figureA1": column_of_strata,
     "figureA2": histogram,
 }

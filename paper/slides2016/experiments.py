@@ -26,6 +26,16 @@ def by_batches(streams: Streams, exponent: float, ks: list[int], m: int) -> Arra
 def jobs(scale: str) -> Iterator[Job]:
     ks, m = by_scale(scale, ([5, 6, 7], 8), (list(range(8, 13)), 100), (list(range(8, 21, 2)), 100))
     for method in METHODS.values():
-        yield job(by_setting, "slides2016", "asian", method, chain=OPTION, ks=ks, m=m, method=method, sort=sorts.Split())
+        yield job(
+            by_setting,
+            "slides2016",
+            "asian",
+            method,
+            chain=OPTION,
+            ks=ks,
+            m=m,
+            method=method,
+            sort=sorts.Split(),
+        )
     for index, exponent in enumerate(EXPONENTS.values()):
         yield job(by_batches, "slides2016", "batches", index, exponent=exponent, ks=ks, m=m)

@@ -29,6 +29,8 @@ def _by_case(cell: Any) -> tuple[dict[str, str], str]:
 _CLOSING = article.TABLES["table2"]
 
 TABLES = {
-    "example1-slopes": Table("Example 1: slopes of the six variances and the five mean discrepancies", _slopes, _by_case),
+    "example1-slopes": Table(
+        "Example 1: slopes of the six variances and the five mean discrepancies", _slopes, _by_case
+    ),
     "asian-sorts": Table(_CLOSING.title, lambda runs: _CLOSING.cells(runs.of("sorting2018")), _CLOSING.place),
 }

@@ -31,7 +31,10 @@ def uniform_convergence(runs: Runs) -> Figure:
     results = {name: runs("costs", name) for name in POINT_SETS}
     guides = {"linear": (-1, -2, -3), "square": (-1, -2, -3), "hinge": (-1, -2.5), "indicator": (-1, -1.5)}
     for panel, (cost, slopes) in zip(axes, guides.items(), strict=True):
-        series = {name: (run["n"], variances(run, UniformChain.COSTS.index(cost), 0)) for name, run in results.items()}
+        series = {
+            name: (run["n"], variances(run, UniformChain.COSTS.index(cost), 0))
+            for name, run in results.items()
+        }
         against_n(panel, series, "variance", slopes, title=cost)
     return legend(figure, 5)
 
@@ -46,4 +49,8 @@ def asian_convergence(runs: Runs) -> Figure:
     return legend(figure)
 
 
-FIGURES = {"figure1": batch_sort, "table1-convergence": uniform_convergence, "table2-convergence": asian_convergence}
+FIGURES = {
+    "figure1": batch_sort,
+    "table1-convergence": uniform_convergence,
+    "table2-convergence": asian_convergence,
+}

@@ -14,7 +14,9 @@ from .experiments import ASIAN_POINT_SETS, DISCREPANCIES, POINT_SETS, SORTS
 def _uniform(runs: Runs) -> Iterator[Cell]:
     for name in POINT_SETS:
         states = runs("states", name)
-        means = [rows.mean(axis=1) for rows in resampled(states["replicates"][:, :, DISCREPANCIES.index("l2")])]
+        means = [
+            rows.mean(axis=1) for rows in resampled(states["replicates"][:, :, DISCREPANCIES.index("l2")])
+        ]
         yield slope_cell("discrepancy", name, states, np.array(means))
         run = runs("costs", name)
         for cost in ("linear", "square", "hinge", "indicator"):
@@ -47,6 +49,8 @@ def _by_measure(cell: Any) -> tuple[dict[str, str], str]:
 
 
 TABLES = {
-    "table1": Table("The uniform chain: rates of convergence, and the variance at the largest n", _uniform, _two_panels),
+    "table1": Table(
+        "The uniform chain: rates of convergence, and the variance at the largest n", _uniform, _two_panels
+    ),
     "table2": Table("The Asian option under four sorts", _asian, _by_measure),
 }

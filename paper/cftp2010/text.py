@@ -1,0 +1,24 @@
+import pandas as pd
+
+from ..comparison import median_ratio
+
+INTRODUCTION = (
+    "Coupling from the past draws exactly from a stationary law, and this paper runs n such couplings as an "
+    "array, on three finite chains and a clipped random walk. Efficiency is variance times steps, against Monte "
+    "Carlo with the backward algorithm. The classical rows are backward runs in every table. For the walk, the "
+    "library's own pilot run picks the horizon T1, which Table 3 shows beside the paper's."
+)
+
+
+def discussion(cells: pd.DataFrame, comparison: pd.DataFrame) -> list[str]:
+    return [
+        "Algorithm 1 as printed couples forward, and is biased. We follow the recurrence in the paper's text; the "
+        "findings show both. The caption of Figure 1 names P3, but the text and the plot's peak fit P2, which we use.",
+        "The paper does not say how ties are ordered. Ours keep their order from the step before, and for P2 the "
+        f"median ratio of our array cells to Table 1 is {median_ratio(comparison, 'cftp2010', '1', 'P2', 'Array')}. "
+        "The findings repeat it with an unstable quicksort and with random ties.",
+        f"In Table 3 the median ratio is {median_ratio(comparison, 'cftp2010', '3', '', 'Array')} for the arrays and "
+        f"{median_ratio(comparison, 'cftp2010', '3', '', 'Classical')} for the classical rule, which sorts nothing. "
+        "A gap that both share suggests that the paper counts work differently, but we could not identify how. "
+        "Ties cannot be the cause, since only equal states tie here, and the findings rule out the sort's key.",
+    ]

@@ -1,0 +1,117 @@
+"""The report: Python gathers the numbers, and report.typ sets the pages."""
+
+import functools
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import typst
+from matplotlib.figure import Figure
+
+from . import catalogue, store, style
+from .comparison import WITH_NUMBERS, read_comparison
+from .layout import Table, printed, read_cells
+from .settings import Settings
+
+JUDGED = ("agrees", "differs")
+
+
+def overview(comparison: pd.DataFrame) -> Figure:
+    figure, (gains, slopes) = style.panels(1, 2, 3.4)
+    judged = comparison[comparison["verdict"].isin(JUDGED)]
+    for index, paper in enumerate(WITH_NUMBERS):
+        marks = {**style.look(index), "linestyle": "", "fillstyle": "none", "label": paper}
+        for axes, measures in ((gains, ("vrf", "efficiency")), (slopes, ("slope",))):
+            rows = judged[(judged["paper"] == paper) & judged["measure"].isin(measures)]
+            axes.plot(rows["published"], rows["reproduced"], **marks)
+    line = np.array([0.5, 3 * max(10, *judged["published"])])
+    gains.fill_between(line, line / 2, line * 2, color="0.88")
+    gains.set(xscale="log", yscale="log", title="variance reduction and efficiency; band: a factor 2")
+    line = np.array([-3.7, -0.8])
+    slopes.fill_between(line, line - 0.2, line + 0.2, color="0.88")
+    slopes.set(title="slopes; band: ±0.2")
+    for axes in (gains, slopes):
+        axes.set(xlabel="published", ylabel="reproduced")
+    return style.legend(figure)
+
+
+def _table(
+    document: str, name: str, table: Table, cells: pd.DataFrame, comparison: pd.DataFrame
+) -> dict[str, Any]:
+    paper, number, *case = table.beside or (document, name.removeprefix("table"))
+    rows = comparison[(comparison["paper"] == paper) & (comparison["table"] == number)]
+    key = ["case", "method", "measure", "k"]
+    if case:
+        rows, key = rows[rows["case"] == case[0]].assign(verdict=""), key[1:]
+    cells = cells[cells["name"] == name].merge(rows[[*key, "published", "verdict"]], "left", key)
+
+    def entry(cell: Any) -> dict[str, object]:
+        theirs = "" if pd.isna(cell.published) else printed(cell.published, cell.measure)
+        return {
+            "ours": printed(cell.reproduced, cell.measure),
+            "theirs": theirs,
+            "differs": cell.verdict == "differs",
+        }
+
+    grid = table.arrange(cells, entry).fillna("")
+    label = f"Table {name.removeprefix('table')}" if document in WITH_NUMBERS else name
+    return {
+        "title": f"{label}. {table.title}",
+        "header": list(grid.columns),
+        "rows": grid.to_numpy().tolist(),
+    }
+
+
+def _differences(rows: pd.DataFrame) -> list[list[str]]:
+    listed = []
+    for row in rows[rows["verdict"] == "differs"].itertuples():
+        show = functools.partial(printed, measure=row.measure)
+        where = f"{row.case}, {row.method}" + ("" if pd.isna(row.k) else f", k={row.k}")
+        ours = f"{show(row.reproduced)} [{show(row.low)}, {show(row.high)}]"
+        listed.append([row.table, where, show(row.published), ours, row.note])
+    return listed
+
+
+def _caption(draw: Any) -> str:
+    return getattr(draw, "func", draw).__doc__
+
+
+def _section(document: str, folder: Path, comparison: pd.DataFrame) -> dict[str, Any]:
+    cells, rows = read_cells(folder, document), comparison[comparison["paper"] == document]
+    text = catalogue.module(document, "text")
+    return {
+        "name": document,
+        "citation": catalogue.module(document).CITATION,
+        "introduction": text.INTRODUCTION,
+        "agree": int((rows["verdict"] == "agrees").sum()),
+        "judged": int(rows["verdict"].isin(JUDGED).sum()),
+        "tables": [
+            _table(document, *named, cells, comparison) for named in catalogue.tables(document).items()
+        ],
+        "figures": [
+            {"path": f"/{document}/{name}.png", "name": name, "caption": _caption(draw)}
+            for name, draw in catalogue.figures(document).items()
+        ],
+        "discussion": text.discussion(cells, comparison),
+        "differences": _differences(rows),
+    }
+
+
+def write_report(folder: Path, settings: Settings) -> None:
+    comparison = read_comparison(folder)
+    style.save(overview(comparison), folder / "overview")
+    published = pd.read_csv(Path(__file__).with_name("published.csv"))
+    record = store.load(folder / catalogue.jobs("markov2008", settings.scale)[0].path)["record"]
+    data = {
+        **{key: str(record[key]) for key in ("scale", "seed", "library", "processor", "variant")},
+        "comparable": int((~published["measure"].isin(["T1", "cpu_seconds"])).sum()),
+        "sections": [_section(document, folder, comparison) for document in catalogue.DOCUMENTS],
+    }
+    template = Path(__file__).with_name("report.typ").read_bytes()
+    pdf = typst.compile(
+        template, root=str(folder), ignore_system_fonts=True, sys_inputs={"data": json.dumps(data)}
+    )
+    with store.replacing(folder / "report.pdf") as path:
+        path.write_bytes(pdf)
