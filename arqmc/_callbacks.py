@@ -25,9 +25,13 @@ def as_rows(states: Floats) -> Floats:
 
 
 def returned(
-    name: str, value: object, j: int | None, n: int, shape: Shape | None = (), *, infinite: bool = False
+    name: str, value: Any, j: int | None, n: int, shape: Shape | None = (), *, infinite: bool = False
 ) -> Floats:
     """What a callback gave at step j, checked to be of shape (n, *shape); any (n,) or (n, q) if None."""
+    # The usual case, kept short: at small n these checks would cost as much as the step.
+    usual = type(value) is np.ndarray and value.dtype == float
+    if usual and shape is not None and value.shape == (n, *shape) and np.isfinite(value).all():
+        return value
     when = "" if j is None else f" at step {j}"
     wanted = f"({n},) or ({n}, q)" if shape is None else str((n, *shape))
     if value is None:
@@ -44,8 +48,10 @@ def returned(
 
 
 def stop_flags(value: object, j: int, n: int) -> NDArray[np.bool_]:
+    if type(value) is np.ndarray and value.dtype == bool and value.shape == (n,):
+        return np.ascontiguousarray(value)
     # A test of j alone gives one truth value, and it holds for every chain.
     flags = returned("stop", np.full(n, value) if isinstance(value, bool | np.bool_) else value, j, n)
     if np.asarray(value).dtype != bool and not np.isin(flags, (0, 1)).all():
         raise ValueError(f"stop must return True or False for each chain, but gave other numbers at step {j}")
-    return flags != 0
+    return np.ascontiguousarray(flags != 0)

@@ -82,9 +82,7 @@ class _Move:
         self.chain = chain
         self.output_shape: Shape | None = None
 
-    def __call__(
-        self, x: Floats, u: Floats, j: int
-    ) -> tuple[Floats, Floats | None, NDArray[np.bool_] | None]:
+    def __call__(self, x: Floats, u: Floats, j: int) -> tuple[Floats, Floats | None, NDArray[np.bool_] | None]:
         chain, n, shape = self.chain, x.shape[1], self.chain.x0.shape
         moved = returned("step", chain.step(x.T.reshape(n, *shape), u.T, j), j, n, shape, infinite=True)
         x = np.ascontiguousarray(as_rows(moved))
@@ -116,7 +114,7 @@ class MonotoneChain(Chain):
     def __init__(self, bottom: ArrayLike, top: ArrayLike, step: Step, *, d: int = 1) -> None:
         self.bottom, self.top = _checks.state("bottom", bottom), _checks.state("top", top)
         if self.bottom.shape != self.top.shape or (self.bottom > self.top).any():
-            raise ValueError(f"bottom must have the shape of top and lie below it, not {bottom} and {top}")
+            raise ValueError(f"bottom must have the shape of top and lie below it, not {self.bottom} and {self.top}")
         super().__init__(self.bottom, step, d=d)
 
 

@@ -12,9 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
-Seed: TypeAlias = (
-    int | np.integer | np.random.SeedSequence | np.random.BitGenerator | np.random.Generator | None
-)
+Seed: TypeAlias = int | np.integer | np.random.SeedSequence | np.random.BitGenerator | np.random.Generator | None
 
 MAX_N = 2**30
 MAX_DIMENSION = 2**16
@@ -43,9 +41,7 @@ def steps(value: object) -> int | None:
 
 
 def number(name: str, value: object, *, above: float = -math.inf, below: float = math.inf) -> float:
-    limits = [
-        f" {word} {limit:g}" for word, limit in (("above", above), ("below", below)) if math.isfinite(limit)
-    ]
+    limits = [f" {word} {limit:g}" for word, limit in (("above", above), ("below", below)) if math.isfinite(limit)]
     message = f"{name} must be a finite number{' and'.join(limits)}, not {show(value)}"
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(message)
@@ -124,16 +120,14 @@ def state(name: str, value: object) -> Floats:
 def transition_matrix(name: str, value: object) -> Floats:
     matrix = finite(name, value.toarray() if hasattr(value, "toarray") else value, 2)
     if len(matrix) != matrix.shape[1] or len(matrix) > 2**14:
-        raise ValueError(
-            f"{name} must be a square matrix of at most 16,384 rows, not of shape {matrix.shape}"
-        )
+        raise ValueError(f"{name} must be a square matrix of at most 16,384 rows, not of shape {matrix.shape}")
     precision = np.finfo(np.float32 if getattr(value, "dtype", None) == np.float32 else float).eps
     for index, row in enumerate(matrix):
         if row.min() < 0:
             raise ValueError(f"row {index} of {name} has the negative probability {row.min():g}")
         if abs(row.sum() - 1) > max(4 * precision, 1e-12):
             raise ValueError(f"row {index} of {name} sums to {row.sum():.15g}; it must sum to 1")
-    return matrix
+    return matrix / matrix.sum(axis=1, keepdims=True) if precision > 1e-12 else matrix
 
 
 def generator(rng: Seed) -> np.random.Generator:

@@ -14,7 +14,12 @@ from ._plan import Plan, Poll
 from .models import FiniteChain
 
 PILOT_CHAINS = 2**12
-INVERSIONS = {"uniform": np.asarray, "normal": inversion.normal, "exponential": inversion.exponential}
+HISTORY_BYTES = 2**27  # past this, the forward pass is repeated for the few chains whose draws are needed
+INVERSIONS: dict[str, Callable[[Floats], Floats]] = {
+    "uniform": np.asarray,
+    "normal": inversion.normal,
+    "exponential": inversion.exponential,
+}
 
 # From a seed to the coalesced states, as rows, and the steps taken in all.
 Sampler = Callable[[int], tuple[Floats, int]]
@@ -68,9 +73,7 @@ def check_matrix(matrix: Floats) -> None:
     count, labels = csgraph.connected_components(graph, connection="strong")
     closed = np.setdiff1d(np.arange(count), labels[rows[labels[rows] != labels[columns]]])
     if len(closed) > 1:
-        raise ValueError(
-            f"the chains cannot coalesce: the matrix is reducible, with {len(closed)} closed classes"
-        )
+        raise ValueError(f"the chains cannot coalesce: the matrix is reducible, with {len(closed)} closed classes")
     distance = csgraph.shortest_path(graph, unweighted=True, indices=np.argmax(labels == closed[0]))
     inside = labels[rows] == closed[0]
     period = np.gcd.reduce((distance[rows[inside]] + 1 - distance[columns[inside]]).astype(int))
@@ -89,9 +92,7 @@ def coupling_times(copies: Copies, n: int, seed: int) -> Floats:
         except RuntimeError as error:
             if loop.j < 100_000:
                 raise
-            raise ValueError(
-                f"the chains cannot coalesce: they are still apart after {loop.j:,} steps"
-            ) from error
+            raise ValueError(f"the chains cannot coalesce: they are still apart after {loop.j:,} steps") from error
         # Looking costs more than stepping, and late times need not be exact.
         if loop.j >= pause:
             done = copies.coalesced(loop.states())
@@ -120,16 +121,20 @@ def backward_monotone(plan: Plan, copies: Copies, poll: Poll) -> Sampler:
 
     def sample(seed: int) -> tuple[Floats, int]:
         loop.start(seed)
-        history, survivors, found = np.empty((0, copies.d, plan.n)), np.arange(plan.n), []
+        # Draws by time and by chain, filled from the end; `columns` says where each live chain's are.
+        history, columns, found = np.zeros((8, copies.d, plan.n)), np.arange(plan.n), []
         while loop.live:
             loop.step()
-            longer = np.empty((loop.j, copies.d, loop.live))
-            longer[0] = loop.draws()
-            history.take(survivors[loop.origins()], axis=2, out=longer[1:], mode="clip")
-            history, rows = longer, kernel.replay(longer)
+            columns = columns[loop.origins()]
+            if loop.j > len(history) or 5 * loop.live < 4 * history.shape[2]:
+                known = history[len(history) - (loop.j - 1) :, :, columns]
+                history = np.concatenate([np.zeros((loop.j // 2 + 8, copies.d, loop.live)), known])
+                columns = np.arange(loop.live)
+            history[-loop.j][:, columns] = loop.draws()
+            rows = kernel.replay(history[-loop.j :])[:, columns]
             done = copies.coalesced(rows)
             found.append(copies.first(rows)[:, done])
-            survivors = np.flatnonzero(~done)
+            columns = columns[~done]
             loop.load(rows, loop.j)
             loop.keep(~done)
             poll()
@@ -142,30 +147,33 @@ def forward(plan: Plan, copies: Copies, poll: Poll) -> Sampler:
     """T1 steps by the chosen method. Chains still apart then restart twice as far back, by Monte Carlo."""
     loop, kernel, t1 = plan.loop(poll, traced=not copies.is_finite), copies._kernel(), copies.steps or 0
 
-    def first_pass(seed: int, watched: NDArray[np.intp] | None = None) -> tuple[NDArray[np.intp], Floats]:
+    everyone = np.arange(plan.n)
+    keeps_all = not copies.is_finite and 8 * plan.n * t1 * copies.d <= HISTORY_BYTES
+
+    def first_pass(seed: int, watched: NDArray[np.intp]) -> tuple[NDArray[np.intp], Floats]:
         """Who ends in each place, and the draws that the watched chains took."""
         loop.start(seed)
-        chains = np.arange(plan.n)
-        columns = np.full(plan.n, -1)
-        history = np.empty((t1, copies.d, 0 if watched is None else len(watched)))
-        if watched is not None:
-            columns[watched] = np.arange(len(watched))
-        for j in range(t1):
+        # The draws of the others go to one spare column.
+        chains, columns = everyone, np.full(plan.n, len(watched))
+        columns[watched] = np.arange(len(watched))
+        history = np.empty((t1, copies.d, len(watched) + 1))
+        for draws in history:
             loop.step()
             if not copies.is_finite:
                 chains = chains[loop.origins()]
-            if watched is not None:
-                places = np.flatnonzero(columns[chains] >= 0)
-                history[j][:, columns[chains[places]]] = loop.draws()[:, places]
-        return chains, history
+                for row, drawn in zip(draws, loop.draws(), strict=True):
+                    row[columns[chains]] = drawn
+        return chains, history[:, :, :-1]
 
     def sample(seed: int) -> tuple[Floats, int]:
-        chains, _ = first_pass(seed)
+        chains, history = first_pass(seed, everyone if keeps_all else everyone[:0])
         rows = loop.states()
         states, apart = copies.first(rows).copy(), np.flatnonzero(~copies.coalesced(rows))
-        # What stands for the steps so far: a finite chain's whole map, or else the draws. Keeping every
-        # chain's draws would take n * T1 doubles, so the pass is repeated for the few that need them.
-        recent = rows[:, apart] if copies.is_finite or not len(apart) else first_pass(seed, chains[apart])[1]
+        # What stands for the steps so far: a finite chain's whole map, or else the draws.
+        if copies.is_finite or not len(apart):
+            recent = rows[:, apart]
+        else:
+            recent = history[:, :, chains[apart]] if keeps_all else first_pass(seed, chains[apart])[1]
         rng, horizon, work = np.random.default_rng(seed), t1, plan.n * t1
         while len(apart):
             poll()

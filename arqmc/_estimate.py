@@ -16,9 +16,7 @@ from .points import PointSet
 from .sorts import Sort
 
 FIRST_N = 2**8
-ENOUGH_IF_EQUAL = (
-    2**16
-)  # equal replicates say nothing of the error, so a tolerance does not chase them further
+ENOUGH_IF_EQUAL = 2**16  # equal replicates say nothing of the error, so a tolerance does not chase them further
 
 
 def estimate(
@@ -116,9 +114,7 @@ def _to_tolerance(
             return result
         if 2 * n > max_n:
             if not met:
-                warn(
-                    f"the tolerance was not reached at n={n:,}: the error is {np.max(error):.2g}; raise max_n"
-                )
+                warn(f"the tolerance was not reached at n={n:,}: the error is {np.max(error):.2g}; raise max_n")
             return result
         was_close, n = bool(np.all(error <= 4 * allowed)), 2 * n
 

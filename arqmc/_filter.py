@@ -91,9 +91,7 @@ def _replication(
             if top == math.inf:
                 raise ValueError(f"log_weight returned +inf at step {j}")
             if top == -math.inf:
-                raise ValueError(
-                    f"all {n} weights vanish at step {j}; use more particles or a guided proposal"
-                )
+                raise ValueError(f"all {n} weights vanish at step {j}; use more particles or a guided proposal")
             weights = np.exp(logs - top)
             total = weights.sum()
             log_likelihood += top + math.log(total / n)

@@ -54,7 +54,5 @@ def learn_sort(
         remaining = np.empty(len(origins))
         remaining[origins] = from_here + cost
     if not fits:
-        raise ValueError(
-            f"fewer than {FEWEST_CHAINS} chains outlive the first step, so there is nothing to learn"
-        )
+        raise ValueError(f"fewer than {FEWEST_CHAINS} chains outlive the first step, so there is nothing to learn")
     return ByKey(RemainingCost(fits[::-1]))

@@ -38,7 +38,6 @@ def require(size: float, what: str) -> float:
     available = free()
     if size > available:
         raise MemoryError(
-            f"{what} needs about {size / 1e9:.3g} GB of memory, but {available / 1e9:.3g} GB is free; "
-            "ask for less"
+            f"{what} needs about {size / 1e9:.3g} GB of memory, but {available / 1e9:.3g} GB is free; ask for less"
         )
     return available / size

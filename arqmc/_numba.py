@@ -96,8 +96,7 @@ def _compile(chain: NumbaChain) -> tuple[Any, Shape | None]:
             result = scope[name].nopython_signatures[0].return_type
             parts = list(result) if isinstance(result, numba.types.BaseTuple) else [result]
             if not all(
-                isinstance(part, numba.types.Integer | numba.types.Float | numba.types.Boolean)
-                for part in parts
+                isinstance(part, numba.types.Integer | numba.types.Float | numba.types.Boolean) for part in parts
             ):
                 raise TypeError(f"{name} must return a number or a tuple of numbers, not {result}")
             shapes[name] = (len(parts),) if isinstance(result, numba.types.BaseTuple) else ()
@@ -121,9 +120,7 @@ def _block_source(chain: NumbaChain, output: Shape) -> str:
         return "(" + "".join(f"{row}{k}[i], " for k in range(shape[0])) + ")" if shape else f"{row}0[i]"
 
     shape = chain.x0.shape
-    floats = (
-        "(" + "".join(f"1.0 * {part}, " for _, part in parts("new", shape)) + ")" if shape else "1.0 * new"
-    )
+    floats = "(" + "".join(f"1.0 * {part}, " for _, part in parts("new", shape)) + ")" if shape else "1.0 * new"
     body = [f"new = step({read('x', shape)}, {read('u', (chain.d,))}, j)", f"state = {floats}"]
     ends = f"j == {chain.steps or 0}"
     if chain.stop is not None:

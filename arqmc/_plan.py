@@ -6,26 +6,24 @@ from . import _checks, _kernels, _memory
 from ._chain import Chain, as_chain
 from ._kernels.chain import CompiledChain
 from ._kernels.parts import Source
-from .points import Independent, Korobov, Lattice, PointSet, Sobol
+from .points import Independent, Korobov, PointSet, Sobol
 from .points._base import Request
-from .sorts import Batch, Hilbert, Lexicographic, Sort
+from .sorts import Hilbert, Lexicographic, Sort
 
 METHODS = ("array", "rqmc", "mc")
-SOBOL_DIMENSIONS = 21201
 
 Poll = Callable[[], None]
 
 
+# benchmarks/defaults.py measures these choices.
 def default_sort(dimension: int) -> Sort:
-    return Lexicographic() if dimension == 1 else Batch() if dimension == 2 else Hilbert()
+    return Lexicographic() if dimension == 1 else Hilbert()
 
 
 def default_points(n: int, axes: int | None, method: str) -> PointSet:
     if method == "mc":
         return Independent()
-    if n & (n - 1) == 0 and axes is not None and axes <= SOBOL_DIMENSIONS:
-        return Sobol()
-    return Lattice() if method == "array" and axes is not None and axes <= 64 else Korobov()
+    return Sobol() if n & (n - 1) == 0 and axes is not None and axes <= Sobol._dimensions else Korobov()
 
 
 class Plan:

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 METHOD_NAMES = {"array": "Array-RQMC", "rqmc": "classical RQMC", "mc": "Monte Carlo"}
 MOST_EQUAL = 0.5  # the share of replicates that may have one value
-MOST_SKEW = 0.75  # of the greatest skewness that so many replicates can have
+FEWEST_FOR_SKEW = 16
 
 
 class ReliabilityWarning(UserWarning):
@@ -30,9 +30,7 @@ class ReliabilityWarning(UserWarning):
 def warn(message: str) -> None:
     """Warn at the user's own line."""
     frame, level = sys._getframe(), 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(
-        os.path.dirname(__file__) + os.sep
-    ):
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(os.path.dirname(__file__) + os.sep):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, ReliabilityWarning, stacklevel=level)
 
@@ -107,12 +105,10 @@ class Estimate:
                     f"{whose} are too often equal ({equal} of {m}) to trust the standard error; "
                     "unless the cost is constant, raise n"
                 )
-            deviations = (values - values.mean()) / (np.ptp(values) or 1)
-            skewness = abs(np.mean(deviations**3)) / np.mean(deviations**2) ** 1.5
-            if m >= 16 and skewness > MOST_SKEW * (m - 2) / math.sqrt(m - 1):
+            if m >= FEWEST_FOR_SKEW and _heavy_tailed(values):
                 return (
-                    f"{whose} are too heavy-tailed to trust the standard error: one of {m} carries most of "
-                    "the variance; use more replications or, on a smooth cost, Sobol(scramble='nested')"
+                    f"{whose} are too heavy-tailed to trust the standard error; use more replications, "
+                    "or on a smooth cost Sobol(scramble='nested')"
                 )
         return None
 
@@ -128,16 +124,12 @@ class Estimate:
             text = f"{mean:.12g} (no standard error)"
             if not math.isnan(error):
                 digits = 12 if error == 0 else min(16, 2 + round(math.log10(max(abs(mean) / error, 1))))
-                text = (
-                    f"{mean:#.{digits}g} ± {error:.2g}, 95% interval [{low:#.{digits}g}, {high:#.{digits}g}]"
-                )
+                text = f"{mean:#.{digits}g} ± {error:.2g}, 95% interval [{low:#.{digits}g}, {high:#.{digits}g}]"
             rows.append(("mean" if self.replicates.ndim == 1 else f"mean[{output}]", text))
         runs = "deterministic" if self._deterministic else f"{len(self.replicates)} replications"
         size = None if self.n is None else f"n = {self.n:,}"
         rows.append(("run", ", ".join(filter(None, [METHOD_NAMES.get(self.method or ""), size, runs]))))
-        return rows + [
-            (name, repr(part)) for name, part in (("points", self.points), ("sort", self.sort)) if part
-        ]
+        return rows + [(name, repr(part)) for name, part in (("points", self.points), ("sort", self.sort)) if part]
 
     def __repr__(self) -> str:
         return "\n".join(["Estimate", *(f"  {name:<8}{text}" for name, text in self._rows())])
@@ -148,6 +140,24 @@ class Estimate:
             for name, text in self._rows()
         )
         return f"<table>{''.join(cells)}</table>"
+
+
+def _skewness(values: Floats) -> float:
+    deviations = (values - values.mean()) / np.ptp(values)
+    return np.mean(deviations**3) / np.mean(deviations**2) ** 1.5
+
+
+def _heavy_tailed(values: Floats) -> bool:
+    """One replicate carries most of the variance, or the skew is strong even without the two farthest.
+
+    Skew is what spoils Student's interval, and it does less harm as m grows. benchmarks/coverage.py shows
+    what these thresholds catch.
+    """
+    m, skewness = len(values), _skewness(values)
+    if abs(skewness) > 0.75 * (m - 2) / math.sqrt(m - 1):
+        return True
+    trimmed = np.sort(values if skewness > 0 else -values)[:-2]
+    return abs(skewness) > 1.6 * math.sqrt(max(m / 32, 1)) and _skewness(trimmed) > 0.7
 
 
 def _plain(value: Any) -> Any:

@@ -118,9 +118,7 @@ class _Entrants:
 
 
 class _Stages:
-    def __init__(
-        self, plan: Plan, score: OfStateAndStep, homogeneous: bool, poll: Poll = lambda: None
-    ) -> None:
+    def __init__(self, plan: Plan, score: OfStateAndStep, homogeneous: bool, poll: Poll = lambda: None) -> None:
         self.plan, self.score, self.homogeneous = plan, score, homogeneous
         self.loop = plan.loop(poll, traced=True)
 

@@ -77,9 +77,7 @@ def steady_state(
     setup = functools.partial(_replication, plan, copies, cost)
     means, variances, work = zip(*replicate(setup, plan, replications, rng, workers, progress), strict=True)
     path_variance = None if method == "array" else np.mean(variances, axis=0) + np.var(means, axis=0)
-    return SteadyState._of(
-        plan, means, work=float(np.mean(work)), path_variance=path_variance, t1=t1
-    )._vetted()
+    return SteadyState._of(plan, means, work=float(np.mean(work)), path_variance=path_variance, t1=t1)._vetted()
 
 
 def _inner_chain(model: ArrayLike | MonotoneChain) -> tuple[Chain, Floats]:

@@ -59,9 +59,7 @@ def optimal_stopping(
         # Point sets that were set up for this n may not take another.
         training_n = n << ((LEAST_TRAINING - 1) // n).bit_length() if points is None else n
     training = Plan(chain, _checks.integer("training_n", training_n, 1), method, points, sort, stepped=True)
-    _memory.require(
-        8 * training_n * plan.chain.steps * (plan.chain.x0.size + 3), f"training_n={training_n:,}"
-    )
+    _memory.require(8 * training_n * plan.chain.steps * (plan.chain.x0.size + 3), f"training_n={training_n:,}")
     rng = _checks.generator(rng)
     rule = _Rule(payoff, basis, plan.chain.x0.shape)
     rule.learn(training, _checks.side_seed(rng))

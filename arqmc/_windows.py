@@ -71,11 +71,7 @@ def windowed(
             if not len(promises):
                 break
             expected = _expected_copies(promises, kept_promises, n, windows.width)
-            order = (
-                np.arange(len(promises))
-                if plan.sort is None
-                else plan.sort.order(as_states(rows, shape), loop.j)
-            )
+            order = np.arange(len(promises)) if plan.sort is None else plan.sort.order(as_states(rows, shape), loop.j)
             chosen = _systematic(order, expected, rng.random(), n)
             if not len(chosen):
                 break

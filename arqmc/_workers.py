@@ -121,9 +121,7 @@ def _on_threads(setup: Setup[R], seeds: list[int], count: int, tick: Callable[[i
     return [results[index] for index in range(len(seeds))]
 
 
-def _on_executor(
-    setup: Setup[R], seeds: list[int], executor: Executor, tick: Callable[[int], object]
-) -> list[R]:
+def _on_executor(setup: Setup[R], seeds: list[int], executor: Executor, tick: Callable[[int], object]) -> list[R]:
     cancelled = threading.Event() if isinstance(executor, ThreadPoolExecutor) else None
     size = -(-len(seeds) // EXECUTOR_TASKS)
     futures: list[Future[list[R]]] = []

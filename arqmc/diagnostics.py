@@ -60,9 +60,7 @@ def p_alpha(x: ArrayLike, alpha: int = 2) -> float:
 def _geometric_sum(n: ArrayLike, variation: float, power: int, steps: int | None) -> tuple[Floats, float]:
     sizes, steps = _checks.finite("n", n), _checks.steps(steps)
     if sizes.min() < 1 or _checks.number("variation", variation, below=math.inf if steps else 1) < 0:
-        raise ValueError(
-            f"n must be at least 1 and variation at least 0, not {_checks.show(n)} and {variation}"
-        )
+        raise ValueError(f"n must be at least 1 and variation at least 0, not {_checks.show(n)} and {variation}")
     ratio = variation**power
     terms = steps if ratio == 1 and steps else (1 - (ratio**steps if steps else 0)) / (1 - ratio)
     return sizes, (1 + variation) * terms

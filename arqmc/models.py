@@ -23,6 +23,8 @@ __all__ = [
     "UniformChain",
 ]
 
+_TEN_DAYS = tuple(day / 365 for day in range(231, 241))
+
 
 class MM1Queue(Compiled, Described):
     """The mean wait of the first customers of an M/M/1 queue that starts empty, with arrival rate 1.
@@ -67,9 +69,7 @@ class QueuesInSeries(Compiled, Described):
         threshold: float = 4,
     ) -> None:
         self.arrival = _checks.number("arrival", arrival, above=0)
-        self.services = tuple(
-            _checks.number("services", r, above=0) for r in _checks.finite("services", services, 1)
-        )
+        self.services = tuple(_checks.number("services", r, above=0) for r in _checks.finite("services", services, 1))
         self.steps = _checks.integer("steps", steps, 1, _checks.MAX_STEPS)
         self.threshold = _checks.number("threshold", threshold)
         super().__init__()
@@ -91,7 +91,7 @@ class AsianOption(Compiled, Described):
         strike: float = 100.0,
         rate: float = math.log(1.09),
         sigma: float = 0.2,
-        times: ArrayLike = tuple(day / 365 for day in range(231, 241)),
+        times: ArrayLike = _TEN_DAYS,
         discounted: bool = False,
     ) -> None:
         self.s0 = _checks.number("s0", s0, above=0)
@@ -164,9 +164,7 @@ class FiniteChain(Compiled, Described):
         self.matrix = _checks.transition_matrix("matrix", matrix)
         self.start = _checks.integer("start", start, 0, len(self.matrix) - 1)
         self.steps = _checks.steps(steps)
-        given = {
-            name: _checks.finite(name, v) for name, v in (("cost", cost), ("final", final)) if v is not None
-        }
+        given = {name: _checks.finite(name, v) for name, v in (("cost", cost), ("final", final)) if v is not None}
         self._value_shape = next(iter(given.values())).shape[1:2] if given else ()
         for name, values in given.items():
             if values.shape != (wanted := (len(self.matrix), *self._value_shape)):

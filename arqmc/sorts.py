@@ -40,9 +40,7 @@ class Sort(Described):
     def __init__(self, key: _Key = None) -> None:
         if key is not None and not callable(key):
             if np.ndim(key) not in (1, 2):
-                raise TypeError(
-                    f"key must be a function key(x, j) or an array of weights, not {_checks.show(key)}"
-                )
+                raise TypeError(f"key must be a function key(x, j) or an array of weights, not {_checks.show(key)}")
             key = _checks.finite("key", key)
         self.key: OfStateAndStep | Floats | None = key
 
@@ -69,9 +67,7 @@ class Sort(Described):
     def _weights(self, dimension: int) -> Floats:
         weights = np.atleast_2d(np.asarray(self.key))
         if weights.shape[1] != dimension:
-            raise ValueError(
-                f"key has {weights.shape[1]} weights a row, but the state has {dimension} coordinates"
-            )
+            raise ValueError(f"key has {weights.shape[1]} weights a row, but the state has {dimension} coordinates")
         return weights
 
     def _key_for(self, x0: Floats) -> tuple["_KeyFunction | Floats | None", int]:
@@ -85,9 +81,7 @@ class Sort(Described):
         return _KeyFunction(self.key, x0.shape, shape), max(1, int(np.prod(shape)))
 
     def _sorter(self, width: int, capacity: int) -> Sorter:
-        return (
-            _kernels.sorts.Lexicographic(1, capacity) if width == 1 else self._multivariate(width, capacity)
-        )
+        return _kernels.sorts.Lexicographic(1, capacity) if width == 1 else self._multivariate(width, capacity)
 
     def _multivariate(self, width: int, capacity: int) -> Sorter:
         raise TypeError("Sort is only a base class; use one such as Batch() or Hilbert()")
@@ -111,9 +105,7 @@ class ByKey(Sort):
         super().__init__(key)
 
     def _multivariate(self, width: int, capacity: int) -> Sorter:
-        raise ValueError(
-            f"ByKey needs one number for each state, but key gives {width}; Lexicographic takes several"
-        )
+        raise ValueError(f"ByKey needs one number for each state, but key gives {width}; Lexicographic takes several")
 
 
 class Lexicographic(Sort):
@@ -136,9 +128,7 @@ class Batch(Sort):
         super().__init__(key)
         self.counts: tuple[int, ...] | None = None
         if counts is not None:
-            self.counts = tuple(
-                _checks.integer("counts", c, 1) for c in _checks.integers("counts", counts, 1)
-            )
+            self.counts = tuple(_checks.integer("counts", c, 1) for c in _checks.integers("counts", counts, 1))
 
     def _sorter(self, width: int, capacity: int) -> Sorter:
         if self.counts is not None and len(self.counts) != width:

@@ -27,9 +27,7 @@ def digest(*patterns: str) -> str:
 
 def experiment_digest(document: str) -> str:
     shared = ("paper/jobs.py", "paper/problems.py", "paper/settings.py", "paper/store.py", "paper/*.txt")
-    return digest(
-        "arqmc/**/*.py", "arqmc/**/*.npz", *KERNEL_SOURCES, *shared, f"paper/{document}/experiments.py"
-    )
+    return digest("arqmc/**/*.py", "arqmc/**/*.npz", *KERNEL_SOURCES, *shared, f"paper/{document}/experiments.py")
 
 
 def table_digest() -> str:

@@ -18,7 +18,7 @@ READINGS = {
         "",
     ): "the print fits an expiry on day 120, not 240: see the finding table7-expiry",
     ("cftp2010", "1", "P2", "Array"): "the order of ties is not stated: see the finding coupling-ties",
-    ("cftp2010", "3", "", "Array"): "unexplained; it is not the sort's key: see the finding walk-keys",
+    ("cftp2010", "3", "", "Array"): "unexplained; the finding walk-keys tries other sorts",
 }
 
 
@@ -28,11 +28,7 @@ def cause(row: Any) -> str:
     if _within_noise(row):
         return "noise: the interval overlaps one as wide around the print"
     for (paper, table, case, method), explanation in READINGS.items():
-        if (
-            (row.paper, row.table) == (paper, table)
-            and row.case.startswith(case)
-            and row.method.startswith(method)
-        ):
+        if (row.paper, row.table) == (paper, table) and row.case.startswith(case) and row.method.startswith(method):
             return explanation
     return "unexplained"
 

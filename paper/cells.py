@@ -62,9 +62,7 @@ def gains(run: Run, reference: Run, output: int = 0, *, per_work: bool = False) 
 def gain_cells(
     case: str, method: str, run: Run, reference: Run, output: int = 0, measure: str = "vrf"
 ) -> Iterator[Cell]:
-    for k, samples in zip(
-        run["k"], gains(run, reference, output, per_work=measure == "efficiency"), strict=True
-    ):
+    for k, samples in zip(run["k"], gains(run, reference, output, per_work=measure == "efficiency"), strict=True):
         yield cell(case, method, measure, int(k), samples)
 
 

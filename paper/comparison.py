@@ -36,9 +36,7 @@ def write_comparison(folder: Path) -> None:
     types = {"table": str, "k": "Int64", "published": str}
     published = pd.read_csv(Path(__file__).with_name("published.csv"), dtype=types)
     ours = pd.concat(read_cells(folder, paper).assign(paper=paper) for paper in WITH_NUMBERS)
-    rows = ours.assign(table=ours["name"].str.removeprefix("table")).merge(
-        published, "left", KEY, validate="1:1"
-    )
+    rows = ours.assign(table=ours["name"].str.removeprefix("table")).merge(published, "left", KEY, validate="1:1")
     rows["verdict"] = list(map(verdict, rows["measure"], rows["published"].astype(float), rows["reproduced"]))
     rows["note"] = list(map(_note, rows.astype({"published": float}).itertuples()))
     with replacing(folder / "comparison.csv") as path:

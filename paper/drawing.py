@@ -1,5 +1,6 @@
 """Illustrations in the plane that several documents share."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -30,9 +31,7 @@ def numbered(axes: Axes, ordered: Floats, colour: str = COLOURS[1]) -> None:
     for rank, point in enumerate(ordered, start=1):
         inward = 1 if point[0] < left + 0.9 * (right - left) else -1
         side = "left" if inward > 0 else "right"
-        axes.annotate(
-            str(rank), point, (3.5 * inward, 0), textcoords="offset points", size=7, ha=side, va="center"
-        )
+        axes.annotate(str(rank), point, (3.5 * inward, 0), textcoords="offset points", size=7, ha=side, va="center")
 
 
 def cuts(axes: Axes, ordered: Floats, counts: Sequence[int], box: Box = (0, 1, 0, 1), axis: int = 0) -> None:
@@ -40,7 +39,7 @@ def cuts(axes: Axes, ordered: Floats, counts: Sequence[int], box: Box = (0, 1, 0
     if not counts:
         return
     batches = np.array_split(ordered, counts[0])
-    walls = [(a[:, axis].max() + b[:, axis].min()) / 2 for a, b in zip(batches, batches[1:], strict=False)]
+    walls = [(a[:, axis].max() + b[:, axis].min()) / 2 for a, b in itertools.pairwise(batches)]
     draw, span = (axes.hlines, box[:2]) if axis else (axes.vlines, box[2:])
     draw(walls, *span, color=GUIDE, linewidth=0.3 + 0.3 * len(counts))
     edges = [box[2 * axis], *walls, box[2 * axis + 1]]

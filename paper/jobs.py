@@ -45,9 +45,7 @@ def job(function: Callable[..., Arrays], document: str, /, *name: object, **para
     return Job(document, job_name(*name), function, parameters)
 
 
-def sweep(
-    streams: Streams, labels: Iterable[int], run: Callable[[int, np.random.Generator], arqmc.Estimate]
-) -> Arrays:
+def sweep(streams: Streams, labels: Iterable[int], run: Callable[[int, np.random.Generator], arqmc.Estimate]) -> Arrays:
     """An estimate for each label, most often k = log2 n. Replicates have shape (labels, m, outputs)."""
     rows = []
     for label in labels:

@@ -21,9 +21,7 @@ DIRECTION_NUMBERS = Path(__file__).with_name("direction-numbers.txt")
 
 
 def prime_below(k: int) -> int:
-    return next(
-        n for n in itertools.count(2**k - 1, -2) if all(n % f for f in range(3, math.isqrt(n) + 1, 2))
-    )
+    return next(n for n in itertools.count(2**k - 1, -2) if all(n % f for f in range(3, math.isqrt(n) + 1, 2)))
 
 
 def named_method(name: str, k: int, d: int = 1) -> tuple[int, str, points.PointSet]:
@@ -48,9 +46,7 @@ def by_named_method(
 ) -> Arrays:
     def run(k: int, rng: np.random.Generator) -> arqmc.Estimate:
         n, how, which = named_method(method, k, chain.d)
-        return arqmc.estimate(
-            chain, n, method=how, points=which, sort=sort, replications=m, rng=rng, workers=1
-        )
+        return arqmc.estimate(chain, n, method=how, points=which, sort=sort, replications=m, rng=rng, workers=1)
 
     return sweep(streams, ks, run)
 

@@ -37,9 +37,7 @@ def overview(comparison: pd.DataFrame) -> Figure:
     return style.legend(figure)
 
 
-def _table(
-    document: str, name: str, table: Table, cells: pd.DataFrame, comparison: pd.DataFrame
-) -> dict[str, Any]:
+def _table(document: str, name: str, table: Table, cells: pd.DataFrame, comparison: pd.DataFrame) -> dict[str, Any]:
     paper, number, *case = table.beside or (document, name.removeprefix("table"))
     rows = comparison[(comparison["paper"] == paper) & (comparison["table"] == number)]
     key = ["case", "method", "measure", "k"]
@@ -87,9 +85,7 @@ def _section(document: str, folder: Path, comparison: pd.DataFrame) -> dict[str,
         "introduction": text.INTRODUCTION,
         "agree": int((rows["verdict"] == "agrees").sum()),
         "judged": int(rows["verdict"].isin(JUDGED).sum()),
-        "tables": [
-            _table(document, *named, cells, comparison) for named in catalogue.tables(document).items()
-        ],
+        "tables": [_table(document, *named, cells, comparison) for named in catalogue.tables(document).items()],
         "figures": [
             {"path": f"/{document}/{name}.png", "name": name, "caption": _caption(draw)}
             for name, draw in catalogue.figures(document).items()
@@ -109,9 +105,7 @@ def write_report(folder: Path, settings: Settings) -> None:
         "comparable": int((~published["measure"].isin(["T1", "cpu_seconds"])).sum()),
         "sections": [_section(document, folder, comparison) for document in catalogue.DOCUMENTS],
     }
-    template = Path(__file__).with_name("report.typ").read_bytes()
-    pdf = typst.compile(
-        template, root=str(folder), ignore_system_fonts=True, sys_inputs={"data": json.dumps(data)}
-    )
+    template: Any = Path(__file__).with_name("report.typ").read_bytes()
+    pdf = typst.compile(template, root=str(folder), ignore_system_fonts=True, sys_inputs={"data": json.dumps(data)})
     with store.replacing(folder / "report.pdf") as path:
         path.write_bytes(pdf)

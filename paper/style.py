@@ -1,6 +1,6 @@
 """One look for every figure. Markers and dashes repeat what colour says, so that all of it reads in grey."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -45,17 +45,17 @@ def panels(rows: int, columns: int, height: float = 2.9, **options: Any) -> tupl
 
 def legend(figure: Figure, columns: int = 4) -> Figure:
     """One legend under all the panels."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
-    figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
+    figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=columns)
     return figure
 
 
 def against_n(
     axes: Axes,
-    series: dict[str, tuple[ArrayLike, ArrayLike]],
+    series: Mapping[str, tuple[ArrayLike, ArrayLike]],
     quantity: str,
     slopes: Sequence[float | str] = (),
     *,
@@ -69,18 +69,23 @@ def against_n(
         axes.plot(n, values, label=label, **look(index))
     axes.set_xscale("log", base=2)
     axes.set(yscale="log", xlabel="n", ylabel=quantity, title=title)
+    if np.ptp(np.log10(axes.get_ylim())) > 2:
+        axes.minorticks_off()
     lines = [(np.asarray(n, float), np.asarray(values)) for n, values in series.values()]
+    taken: list[int] = []
     for slope in slopes:
-        _guide(axes, lines, slope)
+        _guide(axes, lines, slope, taken)
 
 
-def _guide(axes: Axes, lines: list[tuple[Any, Any]], slope: float | str) -> None:
-    """Drawn just above the series whose own slope is the nearest."""
+def _guide(axes: Axes, lines: list[tuple[Any, Any]], slope: float | str, taken: list[int]) -> None:
+    """Drawn just above the series whose own slope is the nearest, or below if another guide is there."""
     top, _, bottom = str(slope).partition("/")
     power = float(top) / float(bottom or 1)
-    n, values = min(lines, key=lambda line: abs(convergence_slope(*line).slope - power))
+    nearest = int(np.argmin([abs(convergence_slope(*line).slope - power) for line in lines]))
+    (n, values), offset = lines[nearest], 0.4 if nearest in taken else 2
+    taken.append(nearest)
     ends = n[[0, -1]]
-    heights = 2 * np.exp(np.mean(np.log(values / n**power))) * ends**power
+    heights = offset * np.exp(np.mean(np.log(values / n**power))) * ends**power
     axes.plot(ends, heights, color=GUIDE, linestyle=":", linewidth=1)
     axes.annotate(
         f"$n^{{{slope}}}$",
@@ -96,3 +101,4 @@ def save(figure: Figure, stem: Path) -> None:
     for kind, metadata in (("pdf", {"CreationDate": None}), ("png", {})):
         with replacing(stem.with_name(f"{stem.name}.{kind}")) as path:
             figure.savefig(path, format=kind, dpi=140, metadata=metadata)
+        figure.set_layout_engine("none")  # keep the layout: finding it is the slow part

@@ -113,10 +113,8 @@ cdef void settle_ties(
             start = end
 
 
-cdef bint counting_sort(
-    double** keys, Py_ssize_t width, uint32_t* order, Py_ssize_t count, int32_t* cells, uint32_t* places
-) noexcept nogil:
-    """Sort keys that are integers in a small box. Gives False, soon, for any others."""
+cdef Py_ssize_t number_cells(double** keys, Py_ssize_t width, Py_ssize_t count, int32_t* cells) noexcept nogil:
+    """If the keys are integers in a modest box, number their cells and give its volume. Else, soon, 0."""
     cdef Py_ssize_t i, k
     cdef double volume = 1, offset
     cdef int32_t side
@@ -126,32 +124,38 @@ cdef bint counting_sort(
     for k in range(width):
         offset = keys[k][count // 2] - keys[k][count - 1]
         if not fabs(offset) < 1e9 or offset != <int32_t>offset:
-            return False
+            return 0
     memset(cells, 0, count * sizeof(int32_t))
     for k in range(width):
         row = keys[k]
         span = extremes(row, count)
         volume *= span.high - span.low + 1
-        if not volume <= min(2 * (count + SLACK), 1 << 30):
-            return False
+        if not volume <= 1 << 22:
+            return 0
         side = <int32_t>(span.high - span.low) + 1
         for i in range(count):
             offset = row[i] - span.low
             inexact |= 1 if <int32_t>offset + span.low != row[i] else 0
             cells[i] = cells[i] * side + <int32_t>offset
         if inexact:
-            return False
+            return 0
+    return <Py_ssize_t>volume
+
+
+cdef void counting_sort(
+    const int32_t* cells, Py_ssize_t count, Py_ssize_t volume, uint32_t* order, uint32_t* places
+) noexcept nogil:
     cdef uint32_t total = 0
-    memset(places, 0, <size_t>volume * sizeof(uint32_t))
+    cdef Py_ssize_t i
+    memset(places, 0, volume * sizeof(uint32_t))
     for i in range(count):
         places[cells[i]] += 1
-    for i in range(<Py_ssize_t>volume):
+    for i in range(volume):
         places[i], total = total, total + places[i]
     for i in range(count):
         total = places[cells[i]]
         places[cells[i]] = total + 1
         order[total] = i
-    return True
 
 
 cdef void sort_indices(
@@ -159,7 +163,19 @@ cdef void sort_indices(
     double* words, double* scratch,
 ) noexcept nogil:
     """The stable lexicographic order of all the items."""
-    if count == 0 or counting_sort(keys, width, order, count, <int32_t*>words, <uint32_t*>scratch):
+    if count == 0:
+        return
+    cdef int32_t* cells = <int32_t*>scratch
+    cdef Py_ssize_t i, volume = number_cells(keys, width, count, cells)
+    cdef int index_bits = bit_length(count - 1)
+    if 0 < volume <= 2 * (count + SLACK):
+        counting_sort(cells, count, volume, order, <uint32_t*>words)
+        return
+    if volume:  # too many cells to count, but each fits a word exactly, so no ties are left to settle
+        for i in range(count):
+            words[i] = packed(<uint64_t>cells[i] << index_bits, index_bits, i)
+        sort_values(work, words, count, scratch)
+        unpack(words, count, order)
         return
     cdef Range span = extremes(keys[0], count)
     if span.low == span.high:

@@ -7,8 +7,6 @@ from numpy cimport npy_intp
 
 from arqmc._kernels.elementary cimport exp, greater
 
-import scipy.special
-
 cnp.import_array()
 cnp.import_ufunc()
 
@@ -91,6 +89,8 @@ cdef double settle(double u, double guess, double trials, double rate) noexcept 
 cdef bint reaches(double k, double u, double trials, double rate) noexcept:
     if k < 0 or k >= trials:
         return k >= 0
+    import scipy.special  # half a second, which most programs never need to spend
+
     if trials == INFINITY:
         return scipy.special.pdtr(k, rate) >= u
     return scipy.special.betaincc(k + 1, trials - k, rate) >= u

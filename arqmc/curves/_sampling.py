@@ -1,5 +1,5 @@
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.spatial import KDTree
 
 from .. import _checks, _kernels, _memory
@@ -64,8 +64,8 @@ class CurveSampler(SeededEngine):
         return _on_curve(positions.sample(self._seed, first, n, 1)[:, 0], noise)
 
 
-def _in_strata(strata: ArrayLike, n: int, d: int, rng: np.random.Generator) -> Floats:
-    positions = np.minimum((strata + rng.random(np.shape(strata))) / n, 1 - 2**-53)
+def _in_strata(strata: NDArray[np.intp], n: int, d: int, rng: np.random.Generator) -> Floats:
+    positions = np.minimum((strata + rng.random(len(strata))) / n, 1 - 2**-53)
     return _on_curve(positions, rng.random((len(positions), d)))
 
 

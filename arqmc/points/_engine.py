@@ -20,9 +20,7 @@ class SeededEngine(QMCEngine):
     def _reserve(self, n: int, length: int) -> int:
         n = _checks.integer("n", n, 0)
         if self.num_generated + n > length:
-            raise ValueError(
-                f"the sequence has {length:,} points, and {self.num_generated + n:,} were asked for"
-            )
+            raise ValueError(f"the sequence has {length:,} points, and {self.num_generated + n:,} were asked for")
         _memory.require(40 * n * self.d, f"a sample of {n:,} points in {self.d:,} dimensions")
         return n
 

@@ -78,9 +78,7 @@ class _Numbers:
                 self.lines.append(_Line(number, self.parse(number, " ".join(words))))
             elif not self.lines and not self.format:
                 title = " ".join(comment.strip("# \t").split())
-                self.format = next(
-                    (name for name, pattern in TITLES.items() if re.search(pattern, title)), ""
-                )
+                self.format = next((name for name, pattern in TITLES.items() if re.search(pattern, title)), "")
                 if self.format == "unsupported":
                     self.fail(number, f"the format {title!r} is not supported; use lattice, dnet or soboljk")
         if not self.lines:
@@ -88,9 +86,7 @@ class _Numbers:
 
     def parse(self, number: int, data: str) -> list[int]:
         if any(re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", word) for word in data.split()):
-            self.fail(
-                number, f"{data[:40]!r} is ambiguous: the commas may mark thousands; use spaces or none"
-            )
+            self.fail(number, f"{data[:40]!r} is ambiguous: the commas may mark thousands; use spaces or none")
         words = data.replace(",", " ").replace(";", " ").split()
         for word in words:
             if not re.fullmatch(r"[0-9]{1,20}", word):
@@ -119,9 +115,7 @@ class _Numbers:
     def expect(self, found: int, promised: int, what: str) -> None:
         if found != promised:
             state = "truncated" if found < promised else "too long"
-            self.fail(
-                self.lines[-1].number, f"the file is {state}: it promises {promised} {what}, and has {found}"
-            )
+            self.fail(self.lines[-1].number, f"the file is {state}: it promises {promised} {what}, and has {found}")
 
     def coefficients(self, below: int) -> list[int]:
         for line in self.lines:
@@ -141,9 +135,7 @@ def _lattice(numbers: _Numbers, options: dict[str, Any]) -> Lattice:
 def _bare(numbers: _Numbers, options: dict[str, Any]) -> Lattice:
     """Coefficients alone, or each after its dimension's number. They start with 1; a header would not."""
     lines = numbers.lines
-    if len(lines) > 1 and all(
-        line.values[0] == k and len(line.values) == 2 for k, line in enumerate(lines, 1)
-    ):
+    if len(lines) > 1 and all(line.values[0] == k and len(line.values) == 2 for k, line in enumerate(lines, 1)):
         for line in lines:
             del line.values[0]
     if lines[0].values[0] != 1:
@@ -162,18 +154,12 @@ def _net(numbers: _Numbers, options: dict[str, Any]) -> DigitalNet:
     # An interlaced net has two more values: the factor, and s times it.
     upcoming = [line.values for line in numbers.lines[:4]]
     factor = 1
-    if (
-        list(map(len, upcoming)) == [1] * 4
-        and upcoming[1][0] == s * upcoming[0][0]
-        and len(numbers.lines) > s + 2
-    ):
+    if list(map(len, upcoming)) == [1] * 4 and upcoming[1][0] == s * upcoming[0][0] and len(numbers.lines) > s + 2:
         factor, _ = numbers.header(("interlacing factor", 1, 64), ("number of components", 1, 2**30))
     size, bits = numbers.header(("number of columns or points", 1, 2**64), ("number of bits", 1, 64))
     k = len(numbers.lines[0].values)
     if size not in (k, 2**k) or k > 64:
-        numbers.fail(
-            numbers.lines[0].number, f"the header gives {size} columns or points, but this has {k} columns"
-        )
+        numbers.fail(numbers.lines[0].number, f"the header gives {size} columns or points, but this has {k} columns")
     for line in numbers.lines:
         if len(line.values) != k:
             numbers.fail(line.number, f"the matrix has {len(line.values)} columns, not {k}; is it truncated?")
@@ -183,9 +169,7 @@ def _net(numbers: _Numbers, options: dict[str, Any]) -> DigitalNet:
     if factor > 1 and len(matrices) == s * factor:
         digits = min(64, bits * factor)
         groups = [matrices[first : first + factor] for first in range(0, len(matrices), factor)]
-        matrices = [
-            [_interlace(parts, bits, digits) for parts in zip(*group, strict=True)] for group in groups
-        ]
+        matrices = [[_interlace(parts, bits, digits) for parts in zip(*group, strict=True)] for group in groups]
         bits = digits
     numbers.expect(len(matrices), s, "matrices")
     return DigitalNet(matrices, bits, **options)
@@ -207,9 +191,7 @@ def _sobol(numbers: _Numbers, options: dict[str, Any]) -> Sobol:
         if dimension != axis + 1:
             numbers.fail(line.number, f"dimension {axis + 1} must come next, not {dimension}")
         if not 1 <= degree <= 32 or len(directions) != degree:
-            numbers.fail(
-                line.number, f"degree {degree} has {len(directions)} direction numbers; is it truncated?"
-            )
+            numbers.fail(line.number, f"degree {degree} has {len(directions)} direction numbers; is it truncated?")
         if inner >> (degree - 1):
             numbers.fail(line.number, f"the polynomial {inner} is too large for degree {degree}")
         if any(m % 2 == 0 or m >> place for place, m in enumerate(directions, start=1)):

@@ -64,9 +64,7 @@ class _Net(PointSet):
         if not request.leads:
             return self._net(request, self._enumerated(axes, k))
         matrices = self._matrices(axes)
-        return self._net(
-            request, _by_first_axis(matrices[:, :k]), None if self._randomized else matrices[:, k:]
-        )
+        return self._net(request, _by_first_axis(matrices[:, :k]), None if self._randomized else matrices[:, k:])
 
     def _sequence(self, d: int) -> tuple[Source, int]:
         n = min(1 << self._columns, _checks.MAX_N)
@@ -79,16 +77,12 @@ class DigitalNet(_Net):
     ``scramble`` is as for `Sobol`.
     """
 
-    def __init__(
-        self, matrices: ArrayLike, bits: int, scramble: str | None = "lms", baker: bool = False
-    ) -> None:
+    def __init__(self, matrices: ArrayLike, bits: int, scramble: str | None = "lms", baker: bool = False) -> None:
         super().__init__(scramble, baker)
         self.bits = _checks.integer("bits", bits, 1, 64)
         columns = _checks.integers("matrices", matrices, 2)
         if columns.size == 0 or columns.shape[1] > 64 or columns.min() < 0 or int(columns.max()) >> self.bits:
-            raise ValueError(
-                f"matrices must have 1 to 64 columns, each an integer from 0 to 2^{self.bits} - 1"
-            )
+            raise ValueError(f"matrices must have 1 to 64 columns, each an integer from 0 to 2^{self.bits} - 1")
         self.matrices = columns.astype(np.uint64)
         self._dimensions, self._columns = self.matrices.shape
 
@@ -114,9 +108,7 @@ class Sobol(_Net):
     _dimensions = 21201
     _own_matrices: Matrices | None = None  # from a file
 
-    def __init__(
-        self, order: str = "gray", scramble: str | None = "lms", baker: bool = False, bits: int = 52
-    ) -> None:
+    def __init__(self, order: str = "gray", scramble: str | None = "lms", baker: bool = False, bits: int = 52) -> None:
         super().__init__(scramble, baker)
         self.order = _checks.choice("order", order, ("gray", "natural"))
         self.bits = self._linear_bits = _checks.integer("bits", bits, 30, 52)
@@ -175,6 +167,4 @@ def sobol_matrices(polynomials: NDArray[np.uint64], initial: NDArray[np.uint64])
 @functools.cache
 def _joe_kuo(axes: int) -> Matrices:
     with (resources.files(__package__) / "joe-kuo.npz").open("rb") as file, np.load(file) as table:
-        return sobol_matrices(
-            table["polynomials"][:axes].astype("u8"), table["initial"].T[:axes].astype("u8")
-        )
+        return sobol_matrices(table["polynomials"][:axes].astype("u8"), table["initial"].T[:axes].astype("u8"))

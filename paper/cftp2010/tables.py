@@ -27,7 +27,7 @@ def _walks(runs: Runs) -> Iterator[Cell]:
         for method in METHODS:
             run = _run(runs, case, "forward", method)
             cells = gain_cells(case, method, run, runs(case, "reference"), measure="efficiency")
-            for cell, t1 in zip(cells, run["t1"], strict=True):
+            for cell, t1 in zip(cells, run["pilot_t1" if method in ARRAY_METHODS else "t1"], strict=True):
                 yield cell
                 if t1:
                     yield Cell(case, method, "T1", cell.k, float(t1))

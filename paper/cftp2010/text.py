@@ -5,8 +5,8 @@ from ..comparison import median_ratio
 INTRODUCTION = (
     "Coupling from the past draws exactly from a stationary law, and this paper runs n such couplings as an "
     "array, on three finite chains and a clipped random walk. Efficiency is variance times steps, against Monte "
-    "Carlo with the backward algorithm. The classical rows are backward runs in every table. For the walk, the "
-    "library's own pilot run picks the horizon T1, which Table 3 shows beside the paper's."
+    "Carlo with the backward algorithm. The classical rows are backward runs in every table. All runs use the paper's "
+    "horizons T1. The T1 cells of Table 3 show what the library's own pilot run would pick."
 )
 
 
@@ -20,5 +20,5 @@ def discussion(cells: pd.DataFrame, comparison: pd.DataFrame) -> list[str]:
         f"In Table 3 the median ratio is {median_ratio(comparison, 'cftp2010', '3', '', 'Array')} for the arrays and "
         f"{median_ratio(comparison, 'cftp2010', '3', '', 'Classical')} for the classical rule, which sorts nothing. "
         "A gap that both share suggests that the paper counts work differently, but we could not identify how. "
-        "Ties cannot be the cause, since only equal states tie here, and the findings rule out the sort's key.",
+        "Ties cannot be the cause, since only equal states tie here, and a poorer key lowers only the Sobol' cells.",
     ]

@@ -41,7 +41,7 @@ def splitting(rng: np.random.Generator) -> Problem:
     chain = arqmc.Chain(1.0, lambda x, u, j: x + np.where(u[:, 0] < 0.3, 1, -1), stop=lambda x, j: x == 0)
 
     def run(n: int, **how: Any) -> arqmc.Estimate:
-        return arqmc.splitting(chain, lambda x, j: x, range(3, 26, 2), n, homogeneous=True, **how)
+        return arqmc.splitting(chain, lambda x, j: x, range(4, 26, 3), n, homogeneous=True, **how)
 
     return run, (7 / 3 - 1) / ((7 / 3) ** 25 - 1)
 
@@ -58,9 +58,7 @@ def stopping(rng: np.random.Generator) -> Problem:
             values = np.maximum(values, 40 - 36 * up ** np.arange(-step, step + 1, 2))
         values = math.exp(-rate * dt) * (chance * values[1:] + (1 - chance) * values[:-1])
     drift, spread = (rate - sigma**2 / 2) / dates, sigma / math.sqrt(dates)
-    chain = arqmc.Chain(
-        36.0, lambda x, u, j: x * np.exp(drift + spread * inversion.normal(u[:, 0])), steps=dates
-    )
+    chain = arqmc.Chain(36.0, lambda x, u, j: x * np.exp(drift + spread * inversion.normal(u[:, 0])), steps=dates)
 
     def payoff(x: Any, j: int) -> Any:
         return math.exp(-rate * j / dates) * np.maximum(40 - x, 0)
@@ -91,7 +89,7 @@ def errors(streams: Streams, problem: str, method: str, ks: list[int], m: int) -
 
 
 def jobs(scale: str) -> Iterator[Job]:
-    ks, m = by_scale(scale, ([6, 7], 4), ([6, 8, 10, 12], 40), (list(range(6, 17, 2)), 100))
+    ks, m = by_scale(scale, ([6, 7], 4), ([6, 8, 10, 12], 20), (list(range(6, 17, 2)), 100))
     for problem in PROBLEMS:
         for method in METHODS:
             yield job(errors, "extensions", problem, method, problem=problem, method=method, ks=ks, m=m)

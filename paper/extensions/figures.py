@@ -10,9 +10,7 @@ from .experiments import METHODS
 def _errors(runs: Runs, problem: str, quantity: str, array: str = METHODS["array"]) -> Figure:
     figure, (axes,) = panels(1, 1, 2.6)
     results = {METHODS["mc"]: runs(problem, "mc"), array: runs(problem, "array")}
-    series = {
-        label: (run["n"], np.sqrt(variances(run, exact=run["exact"]))) for label, run in results.items()
-    }
+    series = {label: (run["n"], np.sqrt(variances(run, exact=run["exact"]))) for label, run in results.items()}
     title = f"{quantity}: {results[array]['exact']:.5g}"
     against_n(axes, series, "root mean square error", (-0.5, -1), title=title, fitted=True)
     return legend(figure)

@@ -49,9 +49,7 @@ def coupling_ties(streams: Streams, method: str, ties: str, ks: list[int], m: in
     def run(k: int, rng: np.random.Generator) -> arqmc.Estimate:
         n, _, which = named_method(method, k)
         sort = sorts.ByKey(_tie_breaker(ties, rng.spawn(1)[0]))
-        return arqmc.steady_state(
-            MATRICES["P2"], state_costs, n, points=which, sort=sort, replications=m, rng=rng
-        )
+        return arqmc.steady_state(MATRICES["P2"], state_costs, n, points=which, sort=sort, replications=m, rng=rng)
 
     return sweep(streams, ks, run)
 
@@ -60,7 +58,7 @@ def walk_keys(streams: Streams, method: str, key: str, ks: list[int], m: int) ->
     def run(k: int, rng: np.random.Generator) -> arqmc.Estimate:
         n, _, which = named_method(method, k)
         setting: dict[str, Any] = {"points": which, "sort": sorts.ByKey(WALK_KEYS[key]), "replications": m}
-        return arqmc.steady_state(models.ClippedWalk(5), lambda x: x, n, "forward", rng=rng, **setting)
+        return arqmc.steady_state(models.ClippedWalk(5), lambda x: x, n, "forward", t1=10, rng=rng, **setting)
 
     return sweep(streams, ks, run)
 

@@ -52,9 +52,7 @@ def _queue_sorts(runs: Runs) -> Iterator[Cell]:
     paper = runs.of("markov2008")
     reference = paper("series", "queues=3", "reference")
     for method in ARRAY_METHODS:
-        yield from gain_cells(
-            "total, then last queue", method, paper("series", "queues=3", method), reference, 1
-        )
+        yield from gain_cells("total, then last queue", method, paper("series", "queues=3", method), reference, 1)
         for label in QUEUE_SORTS:
             yield from gain_cells(label, method, runs("queues", label, method), reference, 1)
 
@@ -68,9 +66,7 @@ def _direction_numbers(runs: Runs) -> Iterator[Cell]:
 def _expiry(runs: Runs) -> Iterator[Cell]:
     paper = runs.of("markov2008")
     for method in ("Classical-Korobov-Baker", *ARRAY_METHODS):
-        yield from gain_cells(
-            "day 240", method, paper("asian", "s=60", method), paper("asian", "s=60", "reference")
-        )
+        yield from gain_cells("day 240", method, paper("asian", "s=60", method), paper("asian", "s=60", "reference"))
         yield from gain_cells("day 120", method, runs("expiry", method), runs("expiry", "reference"))
 
 
@@ -87,9 +83,7 @@ def _walk_keys(runs: Runs) -> Iterator[Cell]:
     paper = runs.of("cftp2010")
     for method in ARRAY_METHODS:
         name, reference = method.removesuffix("-Baker"), paper("sigma=5", "reference")
-        yield from gain_cells(
-            "average", name, paper("sigma=5", "forward", name), reference, measure="efficiency"
-        )
+        yield from gain_cells("average", name, paper("sigma=5", "forward", name), reference, measure="efficiency")
         for key in WALK_KEYS:
             yield from gain_cells(key, name, runs("walk", key, method), reference, measure="efficiency")
 
@@ -100,21 +94,13 @@ def _beside(title: str, cells: Any, *published: str) -> Table:
 
 TABLES = {
     "algorithm1": Table("Stationary mean of the state, by Algorithm 1 of cftp2010", _algorithm1, _by_method),
-    "gray-order": Table(
-        "Slopes for the uniform chain, by the order of the Sobol' points", _orders, _by_method
-    ),
+    "gray-order": Table("Slopes for the uniform chain, by the order of the Sobol' points", _orders, _by_method),
     "bits": Table("−log10 variance for the square cost, by the digits that the scramble fills", _bits),
-    "table6-sorts": _beside(
-        "markov2008 Table 6, three queues, by sort", _queue_sorts, "markov2008", "6", "queues=3"
-    ),
+    "table6-sorts": _beside("markov2008 Table 6, three queues, by sort", _queue_sorts, "markov2008", "6", "queues=3"),
     "direction-numbers": _beside(
         "markov2008 Table 1, ρ = 0.8, by direction numbers", _direction_numbers, "markov2008", "1", "rho=0.8"
     ),
     "table7-expiry": _beside("markov2008 Table 7, s = 60, by expiry", _expiry, "markov2008", "7", "s=60"),
-    "coupling-ties": _beside(
-        "cftp2010 Table 1, P2 and c1, by the order of ties", _ties, "cftp2010", "1", "P2 c1"
-    ),
-    "walk-keys": _beside(
-        "cftp2010 Table 3, σ = 5, by the sort's key", _walk_keys, "cftp2010", "3", "sigma=5"
-    ),
+    "coupling-ties": _beside("cftp2010 Table 1, P2 and c1, by the order of ties", _ties, "cftp2010", "1", "P2 c1"),
+    "walk-keys": _beside("cftp2010 Table 3, σ = 5, by the sort's key", _walk_keys, "cftp2010", "3", "sigma=5"),
 }

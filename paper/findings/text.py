@@ -32,10 +32,10 @@ def discussion(cells: pd.DataFrame, comparison: pd.DataFrame) -> list[str]:
         "Which one the authors ran is unsettled.",
         f"Classical Sobol' gives {at('direction-numbers', 'SSJ', 'Classical-Sobol')} with SSJ's direction numbers and "
         f"{at('direction-numbers', 'Joe-Kuo', 'Classical-Sobol')} with Joe and Kuo's, the library's default. In "
-        f"Table 7 with s = 60, Array-Sobol gives {at('table7-expiry', 'day 240', 'Array-Sobol')} with the stated expiry "
-        f"and {at('table7-expiry', 'day 120', 'Array-Sobol')} with one on day 120.",
+        f"Table 7 with s = 60, Array-Sobol gives {at('table7-expiry', 'day 240', 'Array-Sobol')} with the "
+        f"stated expiry and {at('table7-expiry', 'day 120', 'Array-Sobol')} with one on day 120.",
         f"For P2 in cftp2010, Array-Sobol gives {at('coupling-ties', 'stable', 'Array-Sobol')} with stable ties, "
         f"{at('coupling-ties', 'quicksort', 'Array-Sobol')} under a quicksort and "
-        f"{at('coupling-ties', 'random', 'Array-Sobol')} with random ties. Different maps share an average there, and a "
-        "stable sort keeps like maps together.",
+        f"{at('coupling-ties', 'random', 'Array-Sobol')} with random ties. Different maps share an average there, "
+        "and a stable sort keeps like maps together.",
     ]

@@ -12,9 +12,7 @@ def _slopes(runs: Runs) -> Iterator[Cell]:
         for d in DIMENSIONS:
             run = runs("extensible", d)
             yield slope_cell(f"d={d}", name, run, variance_samples(run, output, exact=0))
-            yield Cell(
-                f"d={d}", f"{name}, proved", "slope", None, -1 - (1 if name == "discontinuous" else 2) / d
-            )
+            yield Cell(f"d={d}", f"{name}, proved", "slope", None, -1 - (1 if name == "discontinuous" else 2) / d)
 
 
 def _by_dimension(cell: Any) -> tuple[dict[str, str], str]:

@@ -17,5 +17,5 @@ def discussion(cells: pd.DataFrame, comparison: pd.DataFrame) -> list[str]:
         f"for the smooth integrand and {slope('discontinuous')} for the discontinuous one, where it proves "
         f"{slope('smooth, proved')} and {slope('discontinuous, proved')}. Our coordinates have 32 bits to its 31.",
         "Its Section 4.3 oversamples the strata that a discontinuity crosses, but leaves open how to find them. We "
-        "find them with an independent pilot sample, which keeps the estimate unbiased; the last figure shows the gain.",
+        "find them with an independent pilot sample, which keeps the estimate unbiased. The last figure uses it.",
     ]

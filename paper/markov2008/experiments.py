@@ -55,7 +55,7 @@ def illustrations(streams: Streams) -> Arrays:
 def jobs(scale: str) -> Iterator[Job]:
     ks, m = by_scale(scale, ([6, 8], 8), ([10, 12], 100), (list(range(10, 21, 2)), 100))
     for name, study in STUDIES.items():
-        sizes = [min(ks[-1], 18)] if name == "dimension" else ks
+        sizes = [by_scale(scale, 6, 10, 18)] if name == "dimension" else ks
         for case, chain in study.cases.items():
             if name != "dimension":
                 yield reference("markov2008", name, case, chain=chain, scale=scale)

@@ -46,19 +46,15 @@ def column_of_strata(runs: Runs) -> Figure:
 
 
 def histogram(runs: Runs) -> Figure:
-    """With n = 4, the share of points in the histogram estimates its area, the chance that the next state is below z."""
+    """With n = 4, the share of points in the histogram estimates its area, the chance of a next state below z."""
     figure, (axes,) = panels(1, 1, 4)
     run, theta = runs("illustrations"), 0.45
     # The next state is below the median when theta x + (1 - theta) u is below one half.
     heights, centres = (0.5 - theta * run["states"]) / (1 - theta), (np.arange(4) + 0.5) / 4
     axes.bar(centres, heights, 0.25, color="0.85", edgecolor="k", label="$F_j(z \\mid X_{(i),j-1})$")
     axes.plot(centres, run["points"], "o", color=COLOURS[1], label="points $((i + 1/2)/n,\\ u_i)$")
-    axes.set(
-        xlim=(0, 1), ylim=(0, 1), xticks=np.linspace(0, 1, 5), aspect="equal", xlabel="rank / n", ylabel="u"
-    )
-    axes.set_title(
-        f"area {heights.mean():.2f}, share of points inside {np.mean(run['points'] <= heights):.2f}"
-    )
+    axes.set(xlim=(0, 1), ylim=(0, 1), xticks=np.linspace(0, 1, 5), aspect="equal", xlabel="rank / n", ylabel="u")
+    axes.set_title(f"area {heights.mean():.2f}, share of points inside {np.mean(run['points'] <= heights):.2f}")
     return legend(figure)
 
 
@@ -66,10 +62,7 @@ _PLOTTED = {1: ("queue", 0), 3: ("cycle", 0), 4: ("cycle", 1), 5: ("series", 0),
 _PLOTTED |= {7: ("asian", 0), 8: ("ruin", 0)}
 
 FIGURES = {
-    **{
-        f"table{number}-convergence": functools.partial(convergence, *what)
-        for number, what in _PLOTTED.items()
-    },
+    **{f"table{number}-convergence": functools.partial(convergence, *what) for number, what in _PLOTTED.items()},
     "figureA1": column_of_strata,
     "figureA2": histogram,
 }

@@ -82,13 +82,9 @@ def example1_variance(runs: Runs) -> Figure:
     n = results["MC"]["n"]
     for output, (panel, cost) in enumerate(zip(axes, UniformChain.COSTS, strict=True)):
         series = {name: (run["n"], variances(run, output, 0)) for name, run in results.items()}
-        against_n(
-            panel, series, "variance", (-1, {"hinge": -2.5, "indicator": -1.5}.get(cost, -3)), title=cost
-        )
+        against_n(panel, series, "variance", (-1, {"hinge": -2.5, "indicator": -1.5}.get(cost, -3)), title=cost)
         # An indicator's total variation is 1, and then the same constant bounds its variance.
-        _bound(
-            panel, n, diagnostics.squared_l2_bound(n, VARIATION, STEPS) * (SQUARED_VARIATIONS[output] or 1)
-        )
+        _bound(panel, n, diagnostics.squared_l2_bound(n, VARIATION, STEPS) * (SQUARED_VARIATIONS[output] or 1))
     return legend(figure, 5)
 
 
@@ -100,9 +96,7 @@ def example1_discrepancy(runs: Runs) -> Figure:
     labels = ("$E[\\Delta]$", "$E[D^2]$", "$E[P_2]$", "$E[P_4]$", "$E[P_6]$")
     guides = ((-0.5, -0.75), (-1, -1.5), (-1, -1.5), (-1, -2.5), (-1, -3))
     for output, kind in enumerate(DISCREPANCIES):
-        series = {
-            name: (run["n"], run["replicates"][:, :, output].mean(axis=1)) for name, run in results.items()
-        }
+        series = {name: (run["n"], run["replicates"][:, :, output].mean(axis=1)) for name, run in results.items()}
         against_n(axes[output], series, labels[output], guides[output], title=kind)
     n = results["MC"]["n"]
     _bound(axes[0], n, diagnostics.star_bound(n, VARIATION, STEPS))

@@ -41,9 +41,7 @@ def uniform_costs(streams: Streams, name: str, ks: list[int], m: int) -> Arrays:
     def run(k: int, rng: np.random.Generator) -> arqmc.Estimate:
         n, which = point_set(name, k)
         method = "mc" if name == "MC" else "array"
-        return arqmc.estimate(
-            models.UniformChain(), n, method=method, points=which, replications=m, rng=rng, workers=1
-        )
+        return arqmc.estimate(models.UniformChain(), n, method=method, points=which, replications=m, rng=rng, workers=1)
 
     return sweep(streams, ks, run)
 
@@ -69,9 +67,7 @@ def asian(streams: Streams, sort: str, name: str, ks: list[int], m: int) -> Arra
     def run(k: int, rng: np.random.Generator) -> arqmc.Estimate:
         n, which = point_set(name, k, 2 if sort.startswith("hilbert") else 3)
         order = sorts.Batch([math.isqrt(n)] * 2) if (sort, name) == ("batch", "SS") else SORTS[sort]
-        return arqmc.estimate(
-            models.AsianOption(), n, points=which, sort=order, replications=m, rng=rng, workers=1
-        )
+        return arqmc.estimate(models.AsianOption(), n, points=which, sort=order, replications=m, rng=rng, workers=1)
 
     return sweep(streams, ks, run)
 

@@ -11,7 +11,7 @@ from .experiments import ASIAN_POINT_SETS, POINT_SETS, SORTS
 
 
 def batch_sort(runs: Runs) -> Figure:
-    """A batch sort of 16 states and of a shifted net: first into columns, then into boxes. Equal numbers are matched."""
+    """A batch sort of 16 states and of a shifted net: into columns, then boxes. Equal numbers are matched."""
     figure, axes = panels(2, 2, 3.2)
     for column, (name, colour) in enumerate((("states", COLOURS[1]), ("net", COLOURS[5]))):
         x = runs("illustrations")[name]
@@ -31,10 +31,7 @@ def uniform_convergence(runs: Runs) -> Figure:
     results = {name: runs("costs", name) for name in POINT_SETS}
     guides = {"linear": (-1, -2, -3), "square": (-1, -2, -3), "hinge": (-1, -2.5), "indicator": (-1, -1.5)}
     for panel, (cost, slopes) in zip(axes, guides.items(), strict=True):
-        series = {
-            name: (run["n"], variances(run, UniformChain.COSTS.index(cost), 0))
-            for name, run in results.items()
-        }
+        series = {name: (run["n"], variances(run, UniformChain.COSTS.index(cost), 0)) for name, run in results.items()}
         against_n(panel, series, "variance", slopes, title=cost)
     return legend(figure, 5)
 

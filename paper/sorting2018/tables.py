@@ -14,9 +14,7 @@ from .experiments import ASIAN_POINT_SETS, DISCREPANCIES, POINT_SETS, SORTS
 def _uniform(runs: Runs) -> Iterator[Cell]:
     for name in POINT_SETS:
         states = runs("states", name)
-        means = [
-            rows.mean(axis=1) for rows in resampled(states["replicates"][:, :, DISCREPANCIES.index("l2")])
-        ]
+        means = [rows.mean(axis=1) for rows in resampled(states["replicates"][:, :, DISCREPANCIES.index("l2")])]
         yield slope_cell("discrepancy", name, states, np.array(means))
         run = runs("costs", name)
         for cost in ("linear", "square", "hinge", "indicator"):

@@ -1,0 +1,61 @@
+PYTHON ?= python3
+BIN := .venv/bin
+export PATH := $(CURDIR)/$(BIN):$(PATH)
+
+KERNEL_SOURCES := setup.py $(shell find arqmc -name '*.pyx' -o -name '*.px[di]' -o -name '*.h')
+KERNEL_TESTS := tests/test_points.py tests/test_sorts.py tests/test_curves.py tests/test_inversion.py \
+	tests/test_loop.py tests/test_models.py tests/test_diagnostics.py tests/test_steady_state.py \
+	tests/test_extensions.py
+
+.PHONY: quick full test build lint bench bench-all sanitize mutants oldest aarch64
+
+quick: build
+	$(BIN)/snakemake --config scale=quick
+
+full: build
+	$(BIN)/snakemake
+
+test: build
+	$(BIN)/pytest -n auto --dist worksteal
+
+build: .venv/built
+
+.venv/installed: requirements.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet -r requirements.txt
+	$(BIN)/python -c "import os, site; print(os.getcwd(), file=open(site.getsitepackages()[0] + '/arqmc.pth', 'w'))"
+	touch $@
+
+.venv/built: .venv/installed $(KERNEL_SOURCES)
+	$(BIN)/python setup.py --quiet build_ext --inplace
+	touch $@
+
+lint: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint $(filter-out %.py %.h,$(KERNEL_SOURCES)) examples/*/*.pyx
+	$(BIN)/mypy
+
+bench: build
+	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.accuracy
+
+bench-all: bench build/particles
+	for name in own_chains scaling defaults coverage projection; do $(BIN)/python -m benchmarks.$$name || exit; done
+	$(BIN)/python -m benchmarks.filtering build/particles/bin/python
+
+build/particles:
+	$(PYTHON) -m venv $@
+	$@/bin/pip install --quiet particles==0.4
+
+sanitize: .venv/installed
+	bash tools/sanitize.sh $(KERNEL_TESTS)
+
+mutants: build
+	$(BIN)/python tools/mutants.py
+
+oldest: .venv/installed
+	bash tools/oldest.sh
+
+aarch64: build
+	bash tools/aarch64.sh

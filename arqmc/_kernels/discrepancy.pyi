@@ -1,0 +1,3 @@
+from .._checks import Floats
+
+def integrated_variance(ordered: Floats, order: int) -> float: ...

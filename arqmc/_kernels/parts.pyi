@@ -1,0 +1,13 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from .._checks import Floats
+
+def processor_variants() -> list[str]: ...
+
+class Source:
+    def sample(self, seed: int, first: int, n: int, d: int) -> Floats: ...
+
+class Sorter:
+    def order(self, keys: Floats) -> NDArray[np.intp]: ...
+    def sorted(self, values: Floats) -> Floats: ...

@@ -1,0 +1,78 @@
+"""Break the library on purpose, one way at a time, in a copy. Each break must fail a test."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+COPY = Path("build/mutants")
+TESTS = ["loop", "points", "steady_state", "workers"]
+
+# The file under arqmc/, the text to find, and what to put there.
+MUTANTS = {
+    "skip the sort": ("_kernels/loop.pyx", "sorts = self.sorts and not self.all_equal", "sorts = False"),
+    "reuse a randomization": ("_kernels/loop.pyx", "substream(self.seed, self.steps_drawn))", "self.seed)"),
+    "skip the last step": ("_kernels/loop.pyx", "last_step <= self.j:", "last_step <= self.j + 1:"),
+    "leave the points unmatched": ("_kernels/matching.pxi", "matched[point_order[i]] =", "matched[i] ="),
+    "drop the digital shift": (
+        "_kernels/points.pyx",
+        "table[0] = random_word(seed, 0) if",
+        "table[0] = 0 if",
+    ),
+    "drop the lattice's shift": (
+        "_kernels/points.pyx",
+        "self.shift = random_word(seed, 0) if",
+        "self.shift = 0 if",
+    ),
+    "couple a finite chain forward": (
+        "_kernels/coupling.pxi",
+        "            other = block.x[0]\n",
+        "            memcpy(row, previous[state], count * sizeof(double))\n"
+        "            self.transitions.move(row, u, count)\n"
+        "            other = block.x[0]\n",
+    ),
+    "couple a monotone chain forward": ("_coupling.py", "history[-loop.j :])", "history[-loop.j :][::-1])"),
+    "restart with the draws in the wrong order": ("_coupling.py", "[earlier, recent]", "[recent, earlier]"),
+    "give two workers one stream": ("_workers.py", "yield seed\n", "yield seeds[len(taken) - 1]\n"),
+}
+
+
+def failing_test() -> str | None:
+    environment = os.environ | {"ARQMC_BASELINE_ONLY": "1", "ARQMC_CPU": "baseline"}
+    build = [sys.executable, "setup.py", "--quiet", "build_ext", "--inplace"]
+    subprocess.run(build, cwd=COPY, env=environment, check=True, capture_output=True)
+    test = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "-xq",
+        "--tb=no",
+        "-m",
+        "not slow",
+        *(f"tests/test_{t}.py" for t in TESTS),
+    ]
+    done = subprocess.run(test, cwd=COPY, env=environment, capture_output=True, text=True)
+    if done.returncode not in (0, 1):
+        sys.exit(done.stdout + done.stderr)
+    return next((line.split()[1] for line in done.stdout.splitlines() if line.startswith("FAILED")), None)
+
+
+def main() -> None:
+    subprocess.run(["bash", "-c", f"rm -rf {COPY}; source tools/copy.sh; copy_tree {COPY}"], check=True)
+    if failed := failing_test():
+        sys.exit(f"{failed} fails on the unbroken code")
+    survivors = []
+    for name, (file, found, replacement) in MUTANTS.items():
+        path = COPY / "arqmc" / file
+        source = path.read_text()
+        if source.count(found) != 1:
+            sys.exit(f"{name}: {found!r} must occur once in {file}")
+        path.write_text(source.replace(found, replacement))
+        failed = failing_test()
+        path.write_text(source)
+        print(f"{name}: {failed or 'SURVIVED'}", flush=True)
+        survivors += [] if failed else [name]
+    sys.exit(f"no test catches: {', '.join(survivors)}" if survivors else 0)
+
+
+main()
