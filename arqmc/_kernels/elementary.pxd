@@ -42,9 +42,11 @@ cdef inline double scaled_log(double x, double exponent) noexcept nogil:
     cdef double e = as_double((moved >> 52) | 0x4330000000000000ULL) - (4503599627371519.0 - exponent)
     cdef double f = as_double((moved & 0x000FFFFFFFFFFFFFULL) + 0x3FE6A09E667F3BCDULL) - 1.0
     cdef double s = f / (2.0 + f), z = s * s, z2 = z * z, z4 = z2 * z2
-    cdef double low = (2.0 / 3 + z * (2.0 / 5)) + z2 * (2.0 / 7 + z * (2.0 / 9))
-    cdef double high = (2.0 / 11 + z * (2.0 / 13)) + z2 * (2.0 / 15 + z * (2.0 / 17))
-    cdef double rest = z * (low + z4 * (high + z4 * (2.0 / 19)))
+    # The minimax coefficients, near 2/3, 2/5, ..., are those of Sun's fdlibm.
+    cdef double low = 0.6666666666666735 + z * 0.3999999999940942
+    low += z2 * (0.2857142874366239 + z * 0.22222198432149784)
+    cdef double high = (0.1818357216161805 + z * 0.15313837699209373) + z2 * 0.14798198605116586
+    cdef double rest = z * (low + z4 * high)
     return e * 0.6931471805599453 + (f - s * (f - rest))
 
 

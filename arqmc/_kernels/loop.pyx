@@ -8,6 +8,7 @@ from libc.string cimport memcpy, memset
 
 from arqmc._kernels.bits cimport substream, unit
 from arqmc._kernels.chain cimport Block, CompiledChain
+from arqmc._kernels.compress cimport prefetch
 from arqmc._kernels.parts cimport Rows, Sorter, Source, read_rows, write_rows
 
 import numpy as np
@@ -293,8 +294,11 @@ cdef inline bint any_set(const unsigned char* flags, Py_ssize_t count) noexcept 
 
 
 cdef inline void gather(const double* row, const uint32_t* order, Py_ssize_t count, double* out) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(count):
+    cdef Py_ssize_t i, fetched = count - 48 if count > 1 << 15 else 0
+    for i in range(fetched):
+        prefetch(row + order[i + 48])
+        out[i] = row[order[i]]
+    for i in range(fetched, count):
         out[i] = row[order[i]]
 
 

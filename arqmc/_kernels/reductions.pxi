@@ -63,9 +63,7 @@ cdef inline void add(Total* total, double term) noexcept nogil:
 
 cdef inline bint has_nan(const double* x, Py_ssize_t count) noexcept nogil:
     cdef Py_ssize_t i
-    cdef double found = 0
     cdef unsigned long long seen = 0
     for i in range(count):
-        found = x[i]
-        seen |= 1 if found != found else 0
+        seen |= 1 if x[i] != x[i] else 0
     return seen != 0

@@ -8,7 +8,7 @@ cimport numpy as cnp
 from libc.stdint cimport uint16_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memmove, memset
 
-from arqmc._kernels.compress cimport compress_doubles
+from arqmc._kernels.compress cimport compress_doubles, prefetch
 
 include "reductions.pxi"
 
@@ -31,7 +31,6 @@ cdef extern from *:
     """
     void find_numpy_sort()
     void comparison_sort(double* x, Py_ssize_t count) noexcept nogil
-    void prefetch "__builtin_prefetch"(const void* address, ...) noexcept nogil
 
 find_numpy_sort()
 
@@ -146,6 +145,10 @@ cdef void sort_leaf(Workspace* work, const double* x, Py_ssize_t count, double* 
             work.spill[spilled], work.bins[spilled] = x[i], place
             spilled += 1
     for group in range(groups):
+        # The next leaf lies just before this one, against the direction that the hardware guesses.
+        for i in range(share // 8):
+            prefetch(x - group * share - 8 * i, 0, 2)
+            prefetch(out - group * share - 8 * i, 1, 2)
         sort_group(slots + group * GROUP * SLOTS, ordered)
         for lane in range(GROUP):
             size = filled[group * GROUP + lane] >> 16
@@ -207,7 +210,7 @@ cdef int scatter(
         for i in range(size):
             work.counts[work.bins[i]] += 1
     # Past the leaves that one pass can reach, few buckets keep the scatter within the cache.
-    cdef uint32_t goal = max(768, count // 1000 + 1) if count <= 1000 * LEAF else count // 128
+    cdef uint32_t goal = max(1400, count // 1000 + 1) if count <= 1000 * LEAF else count // 128
     cdef uint32_t total = 0
     ends[0] = 0
     for i in range(slices):
