@@ -23,12 +23,23 @@ class RemainingCost:
         return self.fits[min(max(j, 1), len(self.fits)) - 1](as_rows(x))
 
 
+def _predictor(states: Floats, remaining: Floats, degree: int) -> Fit:
+    """A polynomial, unless some curve of a linear prediction does as well.
+
+    A parabola through an option's payoff turns up again on the left, and would sort far states together.
+    """
+    linear, polynomial = (Fit(Monomials(states, power), states, remaining) for power in (1, degree))
+    index = linear(states)[None]
+    curved = Fit(Monomials(index, 5), index, remaining)
+    return linear if np.var(remaining - curved(index)) <= np.var(remaining - polynomial(states)) else polynomial
+
+
 def learn_sort(
     chain: Chain | CompiledChain, n: int = 2**13, *, degree: int = 2, output: int = 0, rng: Seed = None
 ) -> ByKey:
     """A sort on the expected remaining cost, as regressed on the state at each step of a pilot run of n chains.
 
-    The regression is on polynomials up to ``degree``; ``output`` picks one of several costs. The pilot has
+    The regression is linear, or up to ``degree`` where that predicts better; ``output`` picks one of several costs. The pilot has
     a stream of its own, even under the same seed as a later run, so estimates stay unbiased.
     """
     plan = Plan(chain, _checks.integer("n", n, FEWEST_CHAINS), "array", None, None, stepped=True)
@@ -48,7 +59,7 @@ def learn_sort(
     fits, remaining = [], np.empty(0)
     for origins, cost, goes_on, states in reversed(history):
         if len(remaining) >= FEWEST_CHAINS:
-            fits.append(Fit(Monomials(states, degree), states, remaining))
+            fits.append(_predictor(states, remaining, degree))
         from_here = np.zeros(len(origins))
         from_here[goes_on] = remaining
         remaining = np.empty(len(origins))

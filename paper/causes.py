@@ -6,6 +6,7 @@ MISPRINTS = {
     ("markov2008", "7", "s=10", "Classical-Korobov-Baker", 14): "the print has most likely lost a digit",
     ("cftp2010", "2", "P3 c2", "Array-Sobol", 12): "most likely a misprint for 129",
     ("cftp2010", "2", "P2 c2", "Array-Korobov", 18): "the print has most likely lost a digit",
+    ("cftp2010", "3", "sigma=0.5", "Array-Sobol", 10): "likely, since the print falls by half at four times this n",
 }
 
 # By paper, table, and the starts of the case and the method. The findings hold the evidence.

@@ -74,7 +74,7 @@ def jobs(scale: str) -> Iterator[Job]:
                 by_scale(scale, 5, 10, 10),
                 by_scale(scale, range(1, 50, 16), range(1, 51, 4), range(1, 51)),
             ),
-            ("sigma=1", by_scale(scale, 5, 9, 12), range(20, 201, by_scale(scale, 90, 20, 10))),
+            ("sigma=1", by_scale(scale, 5, 8, 12), range(20, 201, by_scale(scale, 90, 30, 10))),
         ):
             setting = {"case": case, "method": method, "k": k, "horizons": list(horizons), "m": m}
             yield job(by_horizon, "cftp2010", case, "horizon", method, **setting)

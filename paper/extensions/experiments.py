@@ -89,7 +89,7 @@ def errors(streams: Streams, problem: str, method: str, ks: list[int], m: int) -
 
 
 def jobs(scale: str) -> Iterator[Job]:
-    ks, m = by_scale(scale, ([6, 7], 4), ([6, 8, 10, 12], 20), (list(range(6, 17, 2)), 100))
+    ks, m = by_scale(scale, ([6, 7], 4), ([6, 8, 10], 20), (list(range(6, 17, 2)), 100))
     for problem in PROBLEMS:
         for method in METHODS:
             yield job(errors, "extensions", problem, method, problem=problem, method=method, ks=ks, m=m)

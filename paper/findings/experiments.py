@@ -69,7 +69,7 @@ def jobs(scale: str) -> Iterator[Job]:
     for name in MATRICES:
         yield job(algorithm1, "findings", "algorithm1", name, name=name, n=2 ** ks[0])
     # The floor of 31 bits shows only at the largest n, so the quick scale goes there too.
-    large, few = by_scale(scale, ([5, 6, 7], 6), (list(range(9, 22, 3)), 20), (list(range(9, 22)), 200))
+    large, few = by_scale(scale, ([5, 6, 7], 6), (list(range(9, 22, 3)), 12), (list(range(9, 22)), 200))
     for bits in BITS:
         setting = {"chain": models.UniformChain(), "points": points.Sobol(bits=bits)}
         yield job(by_setting, "findings", "bits", bits, ks=large, m=few, **setting)

@@ -58,6 +58,11 @@ def jobs(scale: str) -> Iterator[Job]:
         yield job(extensible, "grids2014", "extensible", d, d=d, top=top, m=m)
     for d in DIMENSIONS[:2]:
         for adaptive in (False, True):
-            setting = {"d": d, "adaptive": adaptive, "ks": list(range(4, top + 3, 2)), "m": min(m, 100)}
+            setting = {
+                "d": d,
+                "adaptive": adaptive,
+                "ks": list(range(4, by_scale(scale, 7, 11, 17), 2)),
+                "m": min(m, 100),
+            }
             yield job(near_the_jump, "grids2014", "adaptive" if adaptive else "plain", d, **setting)
     yield job(illustrations, "grids2014", "illustrations")
