@@ -8,10 +8,11 @@ import numpy as np
 from . import _checks
 from ._chain import Chain
 from ._checks import Floats, Seed
+from ._interrupts import interruptibly
 from ._kernels.chain import CompiledChain
 from ._plan import Plan, Poll
 from ._result import Estimate, warn
-from ._workers import Workers, replicate
+from ._workers import Workers, progress_bar, replicate
 from .points import PointSet
 from .sorts import Sort
 
@@ -126,23 +127,29 @@ def simulate(
     method: str = "array",
     points: PointSet | None = None,
     sort: Sort | None = None,
+    replications: int = 1,
     rng: Seed = None,
+    workers: Workers = None,
+    progress: bool | None = None,
 ) -> Iterator[Floats]:
     """The live states after each step of one replication, of shape (live, *shape(x0)).
 
     A chain that stops is left out from that step on. Array-RQMC reorders the chains at every step, so a row
-    does not follow one chain.
+    does not follow one chain. The keywords are those of `estimate`; one replication needs no ``workers``.
     """
+    _checks.integer("replications", replications, 1, 1)
     plan = Plan(chain, n, method, points, sort, stepped=True)
     plan.chain._check_end()
     loop = plan.loop()
     loop.start(_checks.seeds(rng, 1)[0])
 
     def states() -> Iterator[Floats]:
-        while loop.j != plan.chain.steps:
-            loop.step()
-            if not loop.live:
-                return
-            yield loop.states().T.reshape(loop.live, *plan.chain.x0.shape)
+        with progress_bar(plan.chain.steps, "step", progress) as tick:
+            while loop.j != plan.chain.steps:
+                interruptibly(loop.live * plan.chain.x0.size, loop.step)
+                if not loop.live:
+                    return
+                tick(1)
+                yield loop.states().T.reshape(loop.live, *plan.chain.x0.shape)
 
     return states()

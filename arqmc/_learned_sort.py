@@ -39,8 +39,8 @@ def learn_sort(
 ) -> ByKey:
     """A sort on the expected remaining cost, as regressed on the state at each step of a pilot run of n chains.
 
-    The regression is linear, or up to ``degree`` where that predicts better; ``output`` picks one of several costs. The pilot has
-    a stream of its own, even under the same seed as a later run, so estimates stay unbiased.
+    The regression is linear, or up to ``degree`` where that predicts better; ``output`` picks one of several
+    costs. The pilot has a stream of its own, even under the same seed as a later run, so estimates stay unbiased.
     """
     plan = Plan(chain, _checks.integer("n", n, FEWEST_CHAINS), "array", None, None, stepped=True)
     degree = _checks.integer("degree", degree, 1, 8)

@@ -11,6 +11,7 @@ from typing import TypeAlias, TypeVar
 
 from . import _checks
 from ._checks import Seed
+from ._interrupts import SLOW
 from ._plan import Plan, Poll
 
 R = TypeVar("R")
@@ -20,7 +21,6 @@ Setup: TypeAlias = Callable[[Poll], Callable[[int], R]]
 
 MAX_WORKERS = 4096
 EXECUTOR_TASKS = 64
-SLOW_STEP = 2**21  # above this many coordinates, one sort could keep Ctrl-C waiting
 
 
 class _Cancelled(Exception):
@@ -35,10 +35,10 @@ def replicate(
     if not isinstance(workers, Executor):
         workers = _thread_count(workers, plan, replications)
     seeds = _checks.seeds(rng, replications if plan.points._randomized else 1)
-    with _progress_bar(len(seeds), progress) as tick:
+    with progress_bar(len(seeds), "replication", progress) as tick:
         if isinstance(workers, Executor):
             return _on_executor(setup, seeds, workers, tick)
-        if workers == 1 and plan.n * plan.chain.x0.size <= SLOW_STEP:
+        if workers == 1 and plan.n * plan.chain.x0.size <= SLOW:
             return _run(setup, seeds, tick=tick)
         return _on_threads(setup, seeds, workers, tick)
 
@@ -134,12 +134,12 @@ def _on_executor(setup: Setup[R], seeds: list[int], executor: Executor, tick: Ca
 
 
 @contextlib.contextmanager
-def _progress_bar(total: int, progress: bool | None) -> Iterator[Callable[[int], object]]:
+def progress_bar(total: int | None, unit: str, progress: bool | None) -> Iterator[Callable[[int], object]]:
     on_terminal = sys.stderr is not None and sys.stderr.isatty()
     if not (on_terminal if progress is None else _checks.flag("progress", progress)):
         yield lambda count: None
         return
     from tqdm.auto import tqdm
 
-    with tqdm(total=total, unit="replication", delay=0 if progress else 2, leave=bool(progress)) as bar:
+    with tqdm(total=total, unit=unit, delay=0 if progress else 2, leave=bool(progress)) as bar:
         yield bar.update

@@ -15,6 +15,7 @@ from . import _checks, _kernels, _memory
 from ._callbacks import OfStateAndStep, Shape, as_rows, as_states, returned
 from ._checks import Floats
 from ._described import Described
+from ._interrupts import interruptibly
 from ._kernels.parts import Sorter
 
 __all__ = [
@@ -62,7 +63,7 @@ class Sort(Described):
             keys = np.array([np.unique(row, return_inverse=True)[1] for row in as_rows(given)], float)
         if np.isnan(keys).any():
             raise ValueError(f"x has no order: state {np.isnan(keys).any(axis=0).argmax()} is NaN")
-        return self._sorter(len(keys), len(states)).order(keys)
+        return interruptibly(keys.size, lambda: self._sorter(len(keys), len(states)).order(keys))
 
     def _weights(self, dimension: int) -> Floats:
         weights = np.atleast_2d(np.asarray(self.key))

@@ -54,17 +54,19 @@ def awkward() -> Iterator[list[object]]:
 
 
 def interrupts() -> Iterator[list[object]]:
-    for k, workers in ((10, 1), (21, 1), (21, 8), (25, 2)):
+    queue = "arqmc.estimate(models.MM1Queue(0.9, 10**8), 2**{}, workers={})"
+    calls = [queue.format(*size) for size in ((10, 1), (21, 1), (21, 8), (25, 2))]
+    for call in (*calls, "arqmc.points.Sobol(scramble='nested').sample(2**26, 8)"):
         (wait,) = in_fresh_process(
-            f"{SET_UP}threading.Timer(2, os.kill, (os.getpid(), signal.SIGINT)).start()\nstart = time.perf_counter()\n"
-            f"try: arqmc.estimate(models.MM1Queue(0.9, 10**8), 2**{k}, workers={workers})\n"
+            f"{SET_UP}threading.Timer(2, os.kill, (os.getpid(), signal.SIGINT)).start()\n"
+            f"start = time.perf_counter()\ntry: {call}\n"
             "except KeyboardInterrupt: print(time.perf_counter() - start - 2)"
         )
-        yield [f"2^{k}", workers, wait]
+        yield [call.replace("arqmc.", "").replace("models.", ""), wait]
 
 
 if __name__ == "__main__":
     report("Bytes for each chain of the Asian option, at n = 2^22", ["sort", "bytes"], memory())
     report("Ten times the job, over the usual one", ["tenfold", "time", "memory"], growth())
     report("Time to order 2^20 states, over normal ones", ["states", "ratio"], awkward())
-    report("Seconds from Ctrl-C to the prompt", ["n", "workers", "seconds"], interrupts())
+    report("Seconds from Ctrl-C to the prompt", ["call", "seconds"], interrupts())

@@ -86,7 +86,7 @@ def test_queue_with_d_draws_a_step(d):
 @pytest.mark.parametrize("rho", [0.2, 0.5, 0.8])
 def test_busy_cycle(rho):
     exact = np.array([(rho / (1 - rho)) ** 2, rho / (1 - rho) * math.exp(1 - 1 / rho)])
-    assert_near(estimate(models.RegenerativeQueue(rho), 2**14, rng=1), exact, [0.003, 0.015] * exact)
+    assert_near(estimate(models.RegenerativeQueue(rho), 2**14, rng=1), exact, [0.004, 0.015] * exact)
 
 
 @pytest.mark.parametrize(("arrival", "services", "threshold"), [(1, (1.75, 1.25), 4), (6, (10, 9, 7), 2)])

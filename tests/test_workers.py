@@ -13,7 +13,7 @@ import pytest
 from conftest import ROOT, python
 
 import arqmc
-from arqmc import Chain, _kernels, estimate, models
+from arqmc import Chain, _interrupts, _kernels, estimate, models
 
 OPTION = models.AsianOption()
 
@@ -84,6 +84,20 @@ def test_every_variant_gives_the_same_bits():
 def test_an_unknown_variant_is_refused():
     with pytest.raises(AssertionError, match=r"ARQMC_CPU='sse9' cannot run here; choose from baseline"):
         python("import arqmc", ARQMC_CPU="sse9")
+
+
+def test_ctrl_c_does_not_wait_for_one_long_call():
+    release = threading.Event()
+
+    def endless():
+        os.kill(os.getpid(), signal.SIGINT)
+        release.wait()
+
+    with pytest.raises(KeyboardInterrupt):
+        _interrupts.interruptibly(2**30, endless)
+    release.set()
+    with pytest.raises(ZeroDivisionError):
+        _interrupts.interruptibly(2**30, lambda: 1 / 0)
 
 
 def test_first_calls_from_eight_threads_at_once():

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks, _kernels, _memory
 from .._described import Described
+from .._interrupts import interruptibly
 
 MAX_KEY_BITS = 2**16
 
@@ -27,14 +28,15 @@ class _Curve(Described):
         if given.shape[1] != self.d:
             raise ValueError(f"cells must have shape (n, {self.d}), not {given.shape}")
         _memory.require(24 * given.size, f"encoding {len(given):,} cells")
-        return self._encode(given)
+        return interruptibly(given.size, lambda: self._encode(given))
 
     def decode(self, keys: ArrayLike) -> NDArray[Any]:
         """The cells of these keys, of shape (n, d)."""
         given = _checks.integers("keys", keys, 1).ravel()
         _check_range("keys", given, self._cells)
         _memory.require(24 * self.d * len(given), f"decoding {len(given):,} keys")
-        return self._decode(given.astype(object if self._wide else np.uint64))
+        given = given.astype(object if self._wide else np.uint64)
+        return interruptibly(self.d * len(given), lambda: self._decode(given))
 
     def _encode(self, cells: NDArray[Any]) -> NDArray[Any]:
         raise NotImplementedError

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 from .. import _checks, _kernels, _memory
 from .._checks import Floats, Seed
 from .._described import Described
+from .._interrupts import interruptibly
 from .._kernels.parts import Source
 
 if TYPE_CHECKING:
@@ -34,7 +35,8 @@ class PointSet(Described):
         """One randomization of n points in d dimensions, of shape (n, d)."""
         n, d = _checks.integer("n", n, 1), _checks.integer("d", d, 1, _checks.MAX_DIMENSION)
         _memory.require(8 * n * (d + 1), f"a sample of {n:,} points in {d:,} dimensions")
-        return self._source(Request(n, d)).sample(_checks.seeds(rng, 1)[0], 0, n, d)
+        source, seed = self._source(Request(n, d)), _checks.seeds(rng, 1)[0]
+        return interruptibly(n * d, lambda: source.sample(seed, 0, n, d))
 
     def engine(self, d: int, rng: Seed = None) -> "QMCEngine":
         """These points as a SciPy engine.

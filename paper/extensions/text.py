@@ -15,7 +15,7 @@ def discussion(cells: pd.DataFrame, comparison: pd.DataFrame) -> list[str]:
 
     return [
         f"At the largest n the array divides Monte Carlo's mean square error by {gain('filter')} for the filter, "
-        f"{gain('splitting')} for splitting, {gain('stopping')} for optimal stopping and {gain('deterministic')} for the "
-        "deterministic form. The last is one run, with no averaging, so its error is erratic in n. "
+        f"{gain('splitting')} for splitting, {gain('stopping')} for optimal stopping and {gain('deterministic')} "
+        "for the deterministic form. The last is one run, with no averaging, so its error is erratic in n. "
         "The stopping rule is learned, and what it gives away does not shrink with n.",
     ]
