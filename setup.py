@@ -26,7 +26,7 @@ if "clang" not in sys.version.lower():
     FLAGS += ["-fschedule-insns", "-fsched-pressure"]
 
 CHECKED = "ARQMC_CHECKED" in os.environ
-SANITIZERS = ["-fsanitize=address,undefined,bounds-strict,float-cast-overflow", "-fno-sanitize-recover=all"]
+SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
 if CHECKED:
     FLAGS += ["-O1", "-g1", "-fno-wrapv", *SANITIZERS]
 

@@ -58,7 +58,7 @@ def particle_filter(
     """Move n particles by the chain, weigh them by ``log_weight(x, j)``, and resample, at each of its steps.
 
     With ``previous=True`` the call is ``log_weight(x, j, x_before)``, as a guided proposal needs. A weight may
-    be -inf. Resampling is systematic, along the sort under ``method="array"``, which is `sorts.Hilbert` by
+    be -inf. Resampling is stratified, along the sort under ``method="array"``, which is `sorts.Hilbert` by
     default. The other arguments are those of `estimate`.
     """
     _checks.function("log_weight", log_weight, "x, j")

@@ -8,12 +8,14 @@ import time
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
 import arqmc
 
 from .timing import in_fresh_process, report
 
 MU, RHO, SIGMA, STEPS = -1.02, 0.9702, 0.178, 100
+SERIES = 6
 
 PEER = """
 import time, numpy as np, particles
@@ -35,31 +37,28 @@ def step(x: Any, u: Any, j: int) -> Any:
     return MU + (z / np.sqrt(1 - RHO**2) if j == 1 else RHO * (x - MU) + z)
 
 
-if __name__ == "__main__":
-    chain, rng = arqmc.Chain(0, step, steps=STEPS), np.random.default_rng(1)
+def on_new_data(n: int, runs: int, rng: np.random.Generator) -> tuple[float, float]:
+    """Our time and variance over theirs, on one simulated series."""
+    chain = arqmc.Chain(0, step, steps=STEPS)
     returns = np.exp(np.concatenate(list(arqmc.simulate(chain, 1, rng=rng))) / 2) * rng.normal(size=STEPS)
 
     def log_weight(x: Any, j: int) -> Any:
         return -0.5 * (x + returns[j - 1] ** 2 * np.exp(-x) + np.log(2 * np.pi))
 
-    rows = []
-    for k, runs in ((10, 100), (14, 40)):
-        ours: list[float] = []
-        theirs: list[float] = []
-        our_time = their_time = 0.0
-        for _ in range(4):
-            code = PEER.format(mu=MU, rho=RHO, sigma=SIGMA, data=returns.tolist(), n=2**k, runs=runs)
-            seconds, *logs = in_fresh_process(code, sys.argv[1])
-            start = time.perf_counter()
-            ours += list(
-                arqmc.particle_filter(chain, log_weight, 2**k, replications=runs, rng=rng).log_likelihood.replicates
-            )
-            our_time, their_time, theirs = (
-                our_time + time.perf_counter() - start,
-                their_time + seconds,
-                theirs + logs,
-            )
-        means = (f"{np.mean(values):.4f}" for values in (ours, theirs))
-        rows.append([f"2^{k}", len(ours), *means, our_time / their_time, np.var(ours) / np.var(theirs)])
-    headers = ["n", "runs", "our log-likelihood", "theirs", "ratio of times", "ratio of variances"]
-    report("Stochastic volatility, 100 observations", headers, rows)
+    code = PEER.format(mu=MU, rho=RHO, sigma=SIGMA, data=returns.tolist(), n=n, runs=runs)
+    seconds, *theirs = in_fresh_process(code, sys.argv[1])
+    start = time.perf_counter()
+    ours = arqmc.particle_filter(chain, log_weight, n, replications=runs, rng=rng).log_likelihood.replicates
+    return (time.perf_counter() - start) / seconds, float(np.var(ours) / np.var(theirs))
+
+
+if __name__ == "__main__":
+    # The variances are heavy-tailed and depend on the data, so the ratios are averaged over several series.
+    generator, rows = np.random.default_rng(1), []
+    for k, runs in ((10, 40), (14, 12)):
+        logs = np.log([on_new_data(2**k, runs, generator) for _ in range(SERIES)])
+        half = stats.t.ppf(0.975, SERIES - 1) * stats.sem(logs[:, 1])
+        low, high = np.exp(logs[:, 1].mean() + np.array([-half, half]))
+        rows.append([f"2^{k}", runs, *np.exp(logs.mean(axis=0)), f"{low:.2f} to {high:.2f}"])
+    headers = ["n", "runs a series", "ratio of times", "ratio of variances", "its 95% interval"]
+    report(f"Stochastic volatility: geometric means over {SERIES} series of {STEPS} observations", headers, rows)

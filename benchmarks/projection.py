@@ -1,4 +1,4 @@
-"""How long the full reproduction would take: every job is run with two replications, and scaled up."""
+"""How long the full reproduction would take: every job is run with one replication, and scaled up."""
 
 import collections
 import dataclasses
@@ -9,16 +9,16 @@ from paper.jobs import Job
 
 from .timing import report
 
-REPLICATIONS = 2
+REPLICATIONS = 1
 
 
 def seconds(job: Job) -> float:
     """Set-up and the search for lattices are scaled up with the rest, so this errs on the long side."""
     m = job.parameters.get("m", REPLICATIONS)
     fewer = {**job.parameters, "m": REPLICATIONS} if "m" in job.parameters else job.parameters
-    start = time.perf_counter()
+    start = time.process_time()
     dataclasses.replace(job, parameters=fewer).run(1)
-    return (time.perf_counter() - start) * m / REPLICATIONS
+    return (time.process_time() - start) * m / REPLICATIONS
 
 
 if __name__ == "__main__":

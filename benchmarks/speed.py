@@ -1,5 +1,6 @@
 """A whole step against NumPy's sorts and a NumPy loop; points against SciPy and QMCPy."""
 
+import functools
 import os
 import subprocess
 import sys
@@ -47,13 +48,17 @@ def steps(chain: arqmc.Chain, n: int, replications: int, **how: Any) -> Timer:
     return timer(run, n * replications * (chain.steps or 0))
 
 
-def queue_by_hand(n: int) -> float:
-    """Array-RQMC as one would write it in NumPy, with a digital shift alone to be quick."""
+def queue_by_hand(n: int, scramble: bool) -> float:
+    """Array-RQMC in NumPy: with SciPy's scrambled points as ours are, or with a digital shift alone."""
     rng, wait, total = np.random.default_rng(1), np.zeros(n), 0.0
     net = (stats.qmc.Sobol(1, scramble=False).random(n)[:, 0] * 2**52).astype(np.uint64)
     for j in range(1, 199):
         wait.sort()
-        time = -np.log(((net ^ rng.integers(2**52, dtype=np.uint64)) + 0.5) * 2.0**-52)
+        if scramble:
+            u = stats.qmc.Sobol(1, bits=52, rng=rng).random(n)[:, 0]
+        else:
+            u = (net ^ rng.integers(2**52, dtype=np.uint64)) * 2.0**-52
+        time = -np.log(1 - u)
         wait = wait + 0.8 * time if j % 2 else np.maximum(wait - time, 0)
         total += 0 if j % 2 else wait.mean() / 100
     return total
@@ -67,17 +72,13 @@ def against_sorts(server: Any, k: int) -> Iterator[list[object]]:
         9 if k < 20 else 3,
     )
     cells, curve = np.random.default_rng(1).integers(2**16, size=(n, 2)), arqmc.curves.Hilbert(2, 16)
+    by_hand = {flag: timer(functools.partial(queue_by_hand, n, flag), 198 * n) for flag in (True, False)}
     many = 8 if k < 20 else 3  # a run sets up once, so one replication would overstate it
     for work, ours, name, peer, target in (
         ("M/M/1 step, ρ = 0.8", steps(queue, n, 1), "np.sort", sort, 1.0),
         ("M/M/1 step, ρ = 0.2", steps(models.MM1Queue(0.2), n, 1), "np.sort", sort, 1.0),
-        (
-            "M/M/1 step, ρ = 0.8",
-            steps(queue, n, 1),
-            "NumPy loop",
-            timer(lambda: queue_by_hand(n), 198 * n),
-            0.5,
-        ),
+        ("M/M/1 step, ρ = 0.8", steps(queue, n, 1), "NumPy loop", by_hand[True], 0.5),
+        ("M/M/1 step, ρ = 0.8", steps(queue, n, 1), "NumPy loop, shift alone", by_hand[False], ""),
         ("M/M/1, Monte Carlo", steps(queue, n, 1, method="mc"), "np.sort", sort, 0.5),
         ("M/M/1, classical RQMC", steps(queue, n, 1, method="rqmc"), "np.sort", sort, 0.5),
         ("Asian step, Hilbert", steps(option, n, many, sort=sorts.Hilbert()), "np.argsort", argsort, 1.0),
@@ -117,7 +118,7 @@ def others() -> Iterator[list[object]]:
         "M/M/1 on two workers",
         "2^16",
         "one worker",
-        *by_turns(steps(queue, n, 4, workers=2), steps(queue, n, 4)),
+        *by_turns(steps(queue, n, 8, workers=2), steps(queue, n, 8)),
         1 / 1.8,
     ]
     short = models.MM1Queue(0.8, customers=11)

@@ -13,6 +13,11 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """The workflow takes the longest by far, so it starts first."""
+    items.sort(key=lambda item: item.path.name != "test_workflow.py")
+
+
 def assert_near(result, exact, within=np.inf, slack=0.0):
     """Within four standard errors, which must themselves be small enough for that to mean something."""
     assert np.all(result.stderr <= within), result

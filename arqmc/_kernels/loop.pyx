@@ -6,7 +6,7 @@ from libc.math cimport isfinite
 from libc.stdint cimport uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
-from arqmc._kernels.bits cimport substream, unit
+from arqmc._kernels.bits cimport random_word, substream, unit
 from arqmc._kernels.chain cimport Block, CompiledChain
 from arqmc._kernels.compress cimport prefetch
 from arqmc._kernels.parts cimport Rows, Sorter, Source, read_rows, write_rows
@@ -186,10 +186,7 @@ cdef class Loop:
             for i in range(self.live):
                 self.order[i] = i
         if weights != NULL:
-            resample(
-                self.order, self.live, weights, unit(substream(~self.seed, self.steps_drawn)),
-                <uint32_t*>x[dimension],
-            )
+            resample(self.order, self.live, weights, substream(~self.seed, self.steps_drawn), <uint32_t*>x[dimension])
         if sorts:
             self.matcher.match_points(self.source, self.live, self.order, x[dimension])
         for k in range(dimension if sorts or weights != NULL else 0):

@@ -94,11 +94,11 @@ cdef class Matcher:
 
 
 cdef void resample(
-    uint32_t* order, Py_ssize_t count, const double* weights, double shift, uint32_t* chosen
+    uint32_t* order, Py_ssize_t count, const double* weights, uint64_t seed, uint32_t* chosen
 ) noexcept nogil:
-    """Systematic resampling along the order: evenly spaced points meet the cumulative weights."""
-    cdef double total = 0, reached = 0
-    cdef Py_ssize_t i, rank = 0, last = 0
+    """Stratified resampling along the order. One shift for all strata would move every particle the same way."""
+    cdef double total = 0, reached = 0, place
+    cdef Py_ssize_t i, stratum, rank = 0, last = 0
     for i in range(count):
         total += weights[order[i]]
         last = i if weights[order[i]] > 0 else last
@@ -106,7 +106,9 @@ cdef void resample(
     memset(chosen, 0, (count + 1) * sizeof(uint32_t))
     for i in range(last):
         reached += weights[order[i]]
-        chosen[min(<Py_ssize_t>(reached * (count / total) + shift), count)] += 1
+        place = reached * (count / total)
+        stratum = min(<Py_ssize_t>place, count - 1)
+        chosen[stratum + (unit(random_word(seed, stratum)) < place - stratum)] += 1
     for i in range(count):
         rank += chosen[i]
         chosen[i] = order[rank]
