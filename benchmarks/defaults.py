@@ -60,7 +60,7 @@ if __name__ == "__main__":
         points.Sobol("natural"),
         points.Sobol(scramble="nested"),
     ]
-    losses("Points at n = 2^13", ALL, N, points=[*nets, points.Korobov()])
+    losses("Points at n = 2^13", ALL, N, points=[*nets, points.Lattice()])
     losses(
         "Points at n = 8000",
         ALL,
