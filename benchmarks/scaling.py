@@ -10,6 +10,7 @@ from arqmc import sorts
 from .timing import by_turns, in_fresh_process, report, timer
 
 SET_UP = "import os, signal, threading, time, arqmc\nfrom arqmc import models, sorts\n"
+SET_UP += "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
 
 
 def job(arguments: str) -> list[float]:

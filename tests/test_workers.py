@@ -18,6 +18,14 @@ from arqmc import Chain, _interrupts, _kernels, estimate, models
 OPTION = models.AsianOption()
 
 
+@pytest.fixture
+def interruptible():
+    """A shell starts background jobs with SIGINT ignored, and then these tests would never end."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 def test_threads_and_executors_give_the_same_bits():
     alone = estimate(OPTION, 512, rng=1, workers=1).replicates
     assert len(set(alone)) == len(alone)
@@ -86,7 +94,7 @@ def test_an_unknown_variant_is_refused():
         python("import arqmc", ARQMC_CPU="sse9")
 
 
-def test_ctrl_c_does_not_wait_for_one_long_call():
+def test_ctrl_c_does_not_wait_for_one_long_call(interruptible):
     release = threading.Event()
 
     def endless():
@@ -133,7 +141,7 @@ def test_a_callbacks_exception_keeps_its_traceback(workers):
     ("n", "method", "workers"),
     [(2**10, "array", 1), (2**20, "mc", 1), (2**16, "array", 4), (2**22, "array", 1)],
 )
-def test_ctrl_c_ends_a_run_that_would_take_days(n, method, workers):
+def test_ctrl_c_ends_a_run_that_would_take_days(n, method, workers, interruptible):
     threads = threading.active_count()
     timer = threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT))
     timer.start()

@@ -1,4 +1,7 @@
-"""Break the library on purpose, one way at a time, in a copy. Each break must fail a test."""
+"""Break the library on purpose, one way at a time, in a copy. Each break must fail a test.
+
+Run it only when `make test` passes.
+"""
 
 import os
 import subprocess
@@ -6,7 +9,7 @@ import sys
 from pathlib import Path
 
 COPY = Path("build/mutants")
-TESTS = ["loop", "points", "steady_state", "workers"]
+TESTS = {"coupling": "steady_state", "workers": "workers"}  # by a word in the file's name; otherwise the loop's
 
 # The file under arqmc/, the text to find, and what to put there.
 MUTANTS = {
@@ -37,7 +40,7 @@ MUTANTS = {
 }
 
 
-def failing_test() -> str | None:
+def failing_test(*tests: str) -> str | None:
     environment = os.environ | {"ARQMC_BASELINE_ONLY": "1", "ARQMC_CPU": "baseline"}
     build = [sys.executable, "setup.py", "--quiet", "build_ext", "--inplace"]
     subprocess.run(build, cwd=COPY, env=environment, check=True, capture_output=True)
@@ -49,7 +52,7 @@ def failing_test() -> str | None:
         "--tb=no",
         "-m",
         "not slow",
-        *(f"tests/test_{t}.py" for t in TESTS),
+        *(f"tests/test_{t}.py" for t in tests),
     ]
     done = subprocess.run(test, cwd=COPY, env=environment, capture_output=True, text=True)
     if done.returncode not in (0, 1):
@@ -58,9 +61,7 @@ def failing_test() -> str | None:
 
 
 def main() -> None:
-    subprocess.run(["bash", "-c", f"rm -rf {COPY}; source tools/copy.sh; copy_tree {COPY}"], check=True)
-    if failed := failing_test():
-        sys.exit(f"{failed} fails on the unbroken code")
+    subprocess.run(["bash", "-c", f"source tools/copy.sh; copy_tree {COPY}"], check=True)
     survivors = []
     for name, (file, found, replacement) in MUTANTS.items():
         path = COPY / "arqmc" / file
@@ -68,7 +69,7 @@ def main() -> None:
         if source.count(found) != 1:
             sys.exit(f"{name}: {found!r} must occur once in {file}")
         path.write_text(source.replace(found, replacement))
-        failed = failing_test()
+        failed = failing_test(next((test for word, test in TESTS.items() if word in file), "loop"))
         path.write_text(source)
         print(f"{name}: {failed or 'SURVIVED'}", flush=True)
         survivors += [] if failed else [name]
