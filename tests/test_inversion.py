@@ -27,10 +27,12 @@ def test_edges_are_scipys():
     u = np.array([0, 1, -0.1, 1.1, np.nan, np.inf, 0.5])
     np.testing.assert_array_equal(inversion.normal(u), stats.norm.ppf(u))
     np.testing.assert_allclose(inversion.exponential(u), stats.expon.ppf(u))
-    means = np.array([0, 3, 100, -1, np.nan])[:, None]
+    means = np.array([0, 3, 100])[:, None]
     np.testing.assert_array_equal(inversion.poisson(u, means), stats.poisson.ppf(u, means))
-    for trials, p in ((10, 0), (10, 1), (0, 0.5), (10, 1.1), (2.5, 0.5), (-1, 0.5)):
+    for trials, p in ((10, 0), (10, 1), (0, 0.5)):
         np.testing.assert_array_equal(inversion.binomial(u, trials, p), stats.binom.ppf(u, trials, p))
+    assert np.isnan(inversion.poisson(u, [[-1], [np.nan]])).all()
+    assert np.isnan(inversion.binomial(u, [[10], [2.5], [-1]], [[1.1], [0.5], [0.5]])).all()
     x = [-np.inf, -800, 800, np.inf, np.nan]
     np.testing.assert_array_equal(_kernels.inversion.own_exp(x), [0, 0, np.inf, np.inf, np.nan])
     np.testing.assert_array_equal(_kernels.inversion.own_log([0, -1, np.inf]), [-np.inf, np.nan, np.inf])
