@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from . import _kernels, inversion
 from ._chain import Chain, Compiled
 from ._checks import Floats
-from ._kernels.chain import CompiledChain
+from ._maps import NumberedMaps
 from ._plan import Plan, Poll
 from .models import FiniteChain
 
@@ -23,21 +23,8 @@ INVERSIONS: dict[str, Callable[[Floats], Floats]] = {
 
 # From a seed to the coalesced states, as rows, and the steps taken in all.
 Sampler = Callable[[int], tuple[Floats, int]]
-
-
-class BackwardMap(Compiled):
-    """A finite chain's map from each state j steps ago to the state now. It costs the state it collapses to."""
-
-    def __init__(self, matrix: Floats, costs: Floats) -> None:
-        self.matrix, self.costs = matrix, costs
-        super().__init__()
-
-    def _kernel(self) -> CompiledChain:
-        costs = self.costs.reshape(len(self.matrix), -1).T
-        return _kernels.models.BackwardMap(_kernels.models.Transitions(self.matrix), costs)
-
-    def _output_shape(self, kernel: object) -> tuple[int, ...]:
-        return self.costs.shape[1:]
+# From a seed to the states after T1 steps, the chains that are still apart, and what stands for their steps so far.
+FirstPass = Callable[[int], tuple[Floats, NDArray[np.intp], Floats]]
 
 
 class Copies(Compiled):
@@ -65,22 +52,6 @@ class Copies(Compiled):
         return rows[: self.inner.x0.size]
 
 
-def check_matrix(matrix: Floats) -> None:
-    from scipy.sparse import csgraph, csr_array
-
-    graph = csr_array(matrix > 0)
-    rows, columns = graph.nonzero()
-    count, labels = csgraph.connected_components(graph, connection="strong")
-    closed = np.setdiff1d(np.arange(count), labels[rows[labels[rows] != labels[columns]]])
-    if len(closed) > 1:
-        raise ValueError(f"the chains cannot coalesce: the matrix is reducible, with {len(closed)} closed classes")
-    distance = csgraph.shortest_path(graph, unweighted=True, indices=np.argmax(labels == closed[0]))
-    inside = labels[rows] == closed[0]
-    period = np.gcd.reduce((distance[rows[inside]] + 1 - distance[columns[inside]]).astype(int))
-    if period > 1:
-        raise ValueError(f"the chains cannot coalesce: the matrix is periodic, with period {period}")
-
-
 def coupling_times(copies: Copies, n: int, seed: int) -> Floats:
     """A sample of the steps to coalescence. They have the same law forward as backward."""
     loop, times = Plan(copies, n, "mc", None, None, stepped=True).loop(), []
@@ -90,7 +61,7 @@ def coupling_times(copies: Copies, n: int, seed: int) -> Floats:
         try:
             loop.step()
         except RuntimeError as error:
-            if loop.j < 100_000:
+            if loop.j < _kernels.loop.PATIENT_STEPS:
                 raise
             raise ValueError(f"the chains cannot coalesce: they are still apart after {loop.j:,} steps") from error
         # Looking costs more than stepping, and late times need not be exact.
@@ -143,14 +114,31 @@ def backward_monotone(plan: Plan, copies: Copies, poll: Poll) -> Sampler:
     return sample
 
 
-def forward(plan: Plan, copies: Copies, poll: Poll) -> Sampler:
-    """T1 steps by the chosen method. Chains still apart then restart twice as far back, by Monte Carlo."""
-    loop, kernel, t1 = plan.loop(poll, traced=not copies.is_finite), copies._kernel(), copies.steps or 0
+def _finite_pass(plan: Plan, copies: Copies, poll: Poll) -> FirstPass:
+    """A chain's whole map stands for its steps."""
+    loop, walk = plan.loop(poll), plan.chain
 
-    everyone = np.arange(plan.n)
-    keeps_all = not copies.is_finite and 8 * plan.n * t1 * copies.d <= HISTORY_BYTES
+    def first_pass(seed: int) -> tuple[Floats, NDArray[np.intp], Floats]:
+        loop.start(seed)
+        while loop.j != copies.steps:
+            loop.step()
+        rows = loop.states()
+        if isinstance(walk, NumberedMaps):
+            numbers = rows[0].astype(np.intp)
+            apart = np.flatnonzero(~walk.constant[numbers])
+            return walk.maps[:, 0].astype(float)[numbers][None], apart, walk.maps[numbers[apart]].T.astype(float)
+        apart = np.flatnonzero(~copies.coalesced(rows))
+        return copies.first(rows).copy(), apart, rows[:, apart]
 
-    def first_pass(seed: int, watched: NDArray[np.intp]) -> tuple[NDArray[np.intp], Floats]:
+    return first_pass
+
+
+def _monotone_pass(plan: Plan, copies: Copies, poll: Poll) -> FirstPass:
+    """A chain's draws stand for its steps."""
+    loop, t1, everyone = plan.loop(poll, traced=True), copies.steps or 0, np.arange(plan.n)
+    keeps_all = 8 * plan.n * t1 * copies.d <= HISTORY_BYTES
+
+    def follow(seed: int, watched: NDArray[np.intp]) -> tuple[NDArray[np.intp], Floats]:
         """Who ends in each place, and the draws that the watched chains took."""
         loop.start(seed)
         # The draws of the others go to one spare column.
@@ -159,21 +147,28 @@ def forward(plan: Plan, copies: Copies, poll: Poll) -> Sampler:
         history = np.empty((t1, copies.d, len(watched) + 1))
         for draws in history:
             loop.step()
-            if not copies.is_finite:
-                chains = chains[loop.origins()]
-                for row, drawn in zip(draws, loop.draws(), strict=True):
-                    row[columns[chains]] = drawn
+            chains = chains[loop.origins()]
+            for row, drawn in zip(draws, loop.draws(), strict=True):
+                row[columns[chains]] = drawn
         return chains, history[:, :, :-1]
 
-    def sample(seed: int) -> tuple[Floats, int]:
-        chains, history = first_pass(seed, everyone if keeps_all else everyone[:0])
+    def first_pass(seed: int) -> tuple[Floats, NDArray[np.intp], Floats]:
+        chains, history = follow(seed, everyone if keeps_all else everyone[:0])
         rows = loop.states()
-        states, apart = copies.first(rows).copy(), np.flatnonzero(~copies.coalesced(rows))
-        # What stands for the steps so far: a finite chain's whole map, or else the draws.
-        if copies.is_finite or not len(apart):
-            recent = rows[:, apart]
-        else:
-            recent = history[:, :, chains[apart]] if keeps_all else first_pass(seed, chains[apart])[1]
+        apart = np.flatnonzero(~copies.coalesced(rows))
+        draws = history[:, :, chains[apart]] if keeps_all or not len(apart) else follow(seed, chains[apart])[1]
+        return copies.first(rows).copy(), apart, draws
+
+    return first_pass
+
+
+def forward(plan: Plan, copies: Copies, poll: Poll) -> Sampler:
+    """T1 steps by the chosen method. Chains still apart then restart twice as far back, by Monte Carlo."""
+    first_pass = (_finite_pass if copies.is_finite else _monotone_pass)(plan, copies, poll)
+    kernel, t1 = copies._kernel(), copies.steps or 0
+
+    def sample(seed: int) -> tuple[Floats, int]:
+        states, apart, recent = first_pass(seed)
         rng, horizon, work = np.random.default_rng(seed), t1, plan.n * t1
         while len(apart):
             poll()

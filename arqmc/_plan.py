@@ -91,7 +91,8 @@ class Plan:
     def loop(self, poll: Poll = lambda: None, *, traced: bool = False) -> "_kernels.loop.Loop":
         leads, matcher = self.request.leads, None
         if self.sort is not None:
-            matcher = _kernels.loop.Matcher(self.sort._sorter(self.width, self.n), self.key, leads)
+            sorter, pairwise = self.sort._sorter(self.width, self.n), self.sort._is_pairwise(self.chain.x0.size)
+            matcher = _kernels.loop.Matcher(sorter, self.key, leads, pairwise)
         return _kernels.loop.Loop(
             self.chain._kernel(), self.source(), matcher, self.n, leads, poll, self.stepped, traced
         )

@@ -2,12 +2,12 @@
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks, _coupling, _memory
+from . import _checks, _coupling, _maps, _memory
 from ._callbacks import OfState, as_rows, as_states, returned
 from ._chain import Chain, MonotoneChain
 from ._checks import Floats, Seed
@@ -56,28 +56,40 @@ def steady_state(
         raise ValueError(f"t1={t1} needs algorithm='forward'")
     inner, starts = _inner_chain(model)
     copies, rng = _coupling.Copies(inner, starts), _checks.generator(rng)
-    sort = ByKey(np.ones(starts.size)) if sort is None else sort
     pilot_seed = _checks.side_seed(rng)
     # A few chains show soon whether they can meet at all.
     longest = _coupling.coupling_times(copies, 4, pilot_seed).max()
 
+    chosen = ByKey(np.ones(starts.size)) if sort is None else sort
+    shown_sort = chosen if method == "array" else None
+
+    def plan_for(process: Chain, costs: Floats | None = None) -> Plan:
+        """With costs, the process runs whole. Without, it is stepped."""
+        order = chosen
+        few = sort is None and isinstance(inner, FiniteChain) and _maps.NumberedMaps.if_few(inner, costs, process.steps)
+        if few:
+            process, order = few, few.SORT
+        plan = Plan(process, n, method, points, order, stepped=costs is None)
+        plan.check_randomized()
+        return plan
+
     if algorithm == "backward" and isinstance(inner, FiniteChain):
         costs = returned("cost", cost(np.arange(len(starts))), None, len(starts), None)
-        plan = Plan(_coupling.BackwardMap(inner.matrix, costs), n, method, points, sort)
-        plan.check_randomized()
-        return SteadyState(**vars(run_plan(plan, replications, rng, workers, progress)))._vetted()
+        plan = plan_for(_maps.BackwardMap(inner.matrix, costs), costs)
+        result = SteadyState(**vars(run_plan(plan, replications, rng, workers, progress)))
+        return replace(result, sort=shown_sort)._vetted()
 
     if algorithm == "forward":
         t1 = _coupling.choose_t1(copies, n, pilot_seed) if t1 is None else _checks.integer("t1", t1, 1)
         copies = _coupling.Copies(inner, starts, t1)
     if longest > (t1 or 0):
         _memory.require(16 * n * copies.d * longest, f"the draws of n={n:,} chains that have not coalesced")
-    plan = Plan(copies, n, method, points, sort, stepped=True)
-    plan.check_randomized()
+    plan = plan_for(copies)
     setup = functools.partial(_replication, plan, copies, cost)
     means, variances, work = zip(*replicate(setup, plan, replications, rng, workers, progress), strict=True)
     path_variance = None if method == "array" else np.mean(variances, axis=0) + np.var(means, axis=0)
-    return SteadyState._of(plan, means, work=float(np.mean(work)), path_variance=path_variance, t1=t1)._vetted()
+    result = SteadyState._of(plan, means, work=float(np.mean(work)), path_variance=path_variance, t1=t1)
+    return replace(result, sort=shown_sort)._vetted()
 
 
 def _inner_chain(model: ArrayLike | MonotoneChain) -> tuple[Chain, Floats]:
@@ -87,7 +99,7 @@ def _inner_chain(model: ArrayLike | MonotoneChain) -> tuple[Chain, Floats]:
     if isinstance(model, Chain) and not isinstance(model, FiniteChain):
         raise TypeError("model must be a transition matrix or a MonotoneChain, not any other Chain")
     matrix = model.matrix if isinstance(model, FiniteChain) else _checks.transition_matrix("model", model)
-    _coupling.check_matrix(matrix)
+    _maps.check_coalescence(matrix)
     return FiniteChain(matrix), np.arange(len(matrix), dtype=float)
 
 

@@ -81,6 +81,14 @@ class Sort(Described):
             shape = np.shape(self.key(np.array([x0] * 3), 0))[1:2]
         return _KeyFunction(self.key, x0.shape, shape), max(1, int(np.prod(shape)))
 
+    def _is_pairwise(self, dimension: int) -> bool:
+        """Different states never tie, and their order does not depend on the others."""
+        if callable(self.key):
+            return False
+        if self.key is None:
+            return dimension == 1 or isinstance(self, Lexicographic)
+        return isinstance(self, Lexicographic) and np.linalg.matrix_rank(self._weights(dimension)) == dimension
+
     def _sorter(self, width: int, capacity: int) -> Sorter:
         return _kernels.sorts.Lexicographic(1, capacity) if width == 1 else self._multivariate(width, capacity)
 

@@ -25,6 +25,7 @@ AWKWARD = {
     "atom at the end": lambda rng, n: np.maximum(rng.normal(size=n), 0),
     "atoms inside": lambda rng, n: np.where(rng.random(n) < 0.7, rng.integers(-1, 2, n) / 3, rng.normal(size=n)),
     "clusters": lambda rng, n: rng.integers(40, size=n) + 1e-13 * rng.random(n),
+    "crowded bins": lambda rng, n: rng.integers(n // 55 + 1, size=n) + 1e-3 * rng.random(n),
     "small integers": lambda rng, n: rng.integers(-9, 9, n) * 1.0,
     "large integers": lambda rng, n: rng.integers(10**6, size=n) * 1.0,
     "every magnitude": lambda rng, n: rng.choice([-1, 1], n) * 10.0 ** rng.uniform(-320, 308, n),
@@ -64,6 +65,17 @@ def test_one_coordinate_is_numpys_stable_order(kind, n, rng):
     # The loop sorts such states as values, by another route.
     chain = arqmc.Chain(0.0, lambda state, u, j: x if j == 1 else state, steps=2)
     np.testing.assert_array_equal(list(arqmc.simulate(chain, n, points=arqmc.points.Independent()))[1], np.sort(x))
+
+
+@pytest.mark.parametrize("key", [None, [[1, 1, 1], [0, 0, 1], [0, 1, 0]], [[1, 1, 1]]], ids=["plain", "full", "ties"])
+@pytest.mark.parametrize("stray", [0, 0.5, 1e6], ids=["whole", "one fraction", "one far off"])
+def test_many_chains_on_few_integer_states(key, stray, rng):
+    x = rng.integers([-3, 0, 7], [2, 9, 11], (5000, 3)) + np.array([0, 0.25, 0])
+    x[77, 2] += stray
+    chain = arqmc.Chain([0, 0, 0], lambda state, u, j: x if j == 1 else state, steps=2)
+    *_, ordered = arqmc.simulate(chain, len(x), points=arqmc.points.Independent(), sort=sorts.Lexicographic(key))
+    keys = x.T if key is None else np.dot(key, x.T)
+    np.testing.assert_array_equal(ordered, x[np.lexsort(keys[::-1])])
 
 
 def test_more_than_one_partition(rng):

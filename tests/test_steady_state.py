@@ -63,6 +63,23 @@ def test_the_pilot_finds_a_horizon_that_pays():
     assert result.stderr < np.sqrt(0.63 / 4096 / 32 / 200)
 
 
+@pytest.mark.parametrize("algorithm", ALGORITHMS, ids=str)
+@pytest.mark.parametrize("matrix", [P1, P2, P3], ids=["P1", "P2", "P3"])
+@pytest.mark.filterwarnings("ignore::arqmc.ReliabilityWarning")
+def test_numbering_the_maps_changes_no_bit(matrix, algorithm):
+    numbered = steady_state(matrix, costs, 2048, replications=3, rng=1, **algorithm)
+    in_full = steady_state(matrix, costs, 2048, replications=3, rng=1, sort=numbered.sort, **algorithm)
+    np.testing.assert_array_equal(numbered.replicates, in_full.replicates)
+    assert numbered.work == in_full.work
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS[:2], ids=str)
+def test_a_matrix_with_too_many_maps_to_number(algorithm):
+    matrix = np.random.default_rng(1).dirichlet(np.ones(12), 12)
+    exact = np.linalg.matrix_power(matrix, 99)[0] @ np.arange(12)
+    assert_near(steady_state(matrix, lambda x: x, 1024, rng=1, **algorithm), exact, 0.02)
+
+
 def test_repeating_the_pass_equals_keeping_the_draws(monkeypatch):
     kept = steady_state(LADDER, lambda x: x, 256, "forward", t1=9, rng=1)
     monkeypatch.setattr(_coupling, "HISTORY_BYTES", 0)

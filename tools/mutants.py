@@ -9,7 +9,11 @@ import sys
 from pathlib import Path
 
 COPY = Path("build/mutants")
-TESTS = {"coupling": "steady_state", "workers": "workers"}  # by a word in the file's name; otherwise the loop's
+TESTS = {
+    "coupling": "steady_state",
+    "maps": "steady_state",
+    "workers": "workers",
+}  # by a word in the file's name; otherwise the loop's
 
 # The file under arqmc/, the text to find, and what to put there.
 MUTANTS = {
@@ -34,6 +38,7 @@ MUTANTS = {
         "            self.transitions.move(row, u, count)\n"
         "            other = block.x[0]\n",
     ),
+    "couple numbered maps forward": ("_maps.py", "else (move, current)", "else (current, move)"),
     "couple a monotone chain forward": ("_coupling.py", "history[-loop.j :])", "history[-loop.j :][::-1])"),
     "restart with the draws in the wrong order": ("_coupling.py", "[earlier, recent]", "[recent, earlier]"),
     "give two workers one stream": ("_workers.py", "yield seed\n", "yield seeds[len(taken) - 1]\n"),

@@ -40,3 +40,8 @@ cdef inline uint64_t substream(uint64_t seed, uint64_t i) noexcept nogil:
 cdef inline double unit(uint64_t word) noexcept nogil:
     """The midpoint of the cell that the top 52 bits name: never 0 or 1."""
     return as_double((word >> 12) | 0x3FF0000000000000ULL) - 0.9999999999999999
+
+
+cdef inline Py_ssize_t probe(unsigned int i, Py_ssize_t count) noexcept nogil:
+    """The i-th place to sample among `count`. Golden-ratio spacing, since a power of two would resonate with a net."""
+    return (<uint64_t><unsigned int>(i * 0x9E3779B9U) * count) >> 32

@@ -116,6 +116,50 @@ cdef class BackwardMap(CompiledChain):
         return 0
 
 
+cdef class NumberedMaps(CompiledChain):
+    """The same processes on a table of their maps. A state is a map's number, and the sum of its values.
+
+    A draw above k of the edges leads from map i to successors[i, k]. The walk stops on the maps that
+    are `final`, if any are given.
+    """
+
+    cdef cnp.ndarray edges, successors, sums, final, cost
+
+    def __init__(self, edges, successors, sums, final, cost, steps):
+        super().__init__([0, sums[0]], steps=steps, outputs=len(cost), stops=len(final) > 0)
+        self.edges, self.successors = np.array(edges, float), np.ascontiguousarray(successors, np.int32)
+        self.sums, self.final = np.array(sums, float), np.array(final, np.uint8)
+        self.cost = np.ascontiguousarray(cost, float)
+
+    cdef int advance(self, Block* block) except -1 nogil:
+        cdef int32_t places[BLOCK]
+        cdef const int32_t* successors = <int32_t*>self.successors.data
+        cdef const double* sums = <double*>self.sums.data
+        cdef const unsigned char* final = <unsigned char*>self.final.data
+        cdef const double* u = block.u[0]
+        cdef double* number = block.x[0]
+        cdef double* total = block.x[1]
+        cdef unsigned char* stopped = block.stopped
+        cdef double edge
+        cdef int32_t width = self.successors.shape[1]
+        cdef Py_ssize_t i, k, count = block.count
+        for i in range(count):
+            places[i] = <int32_t>number[i] * width
+        for k in range(width - 1):
+            edge = (<double*>self.edges.data)[k]
+            for i in range(count):
+                places[i] += edge < u[i]
+        for i in range(count):
+            places[i] = successors[places[i]]
+            total[i] = sums[places[i]]
+        for i in range(count):
+            number[i] = places[i]
+        for i in range(count if self.stops else 0):
+            stopped[i] = final[places[i]]
+        look_up(self.cost, number, block)
+        return 0
+
+
 cdef class Copies(CompiledChain):
     """Copies of a chain from several starting states, all moved by the same draws. Costs are ignored."""
 

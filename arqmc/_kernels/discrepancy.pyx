@@ -8,7 +8,7 @@ cdef enum:
     MAX_ORDER = 8
 
 
-cdef double sweep(const double* x, Py_ssize_t n, int order, const double* starts, bint square) noexcept nogil:
+cdef inline double sweep(const double* x, Py_ssize_t n, int order, const double* starts, bint square) noexcept nogil:
     """The integral of e_order, or of its square.
 
     e_0 is the empirical distribution function less the uniform one, e_k integrates e_(k-1), and each
@@ -47,6 +47,15 @@ cdef double sweep(const double* x, Py_ssize_t n, int order, const double* starts
     return total
 
 
+cdef double unrolled_sweep(const double* x, Py_ssize_t n, int order, const double* starts, bint square) noexcept nogil:
+    """A constant order lets the compiler unroll the inner loops."""
+    if order == 0:
+        return sweep(x, n, 0, starts, square)
+    if order == 1:
+        return sweep(x, n, 1, starts, square)
+    return sweep(x, n, 2, starts, square) if order == 2 else sweep(x, n, order, starts, square)
+
+
 def integrated_variance(cnp.ndarray ordered, int order):
     """The mean square of e_order when every e_k is centred. Sums over pairs would cancel to nothing."""
     cdef double starts[MAX_ORDER]
@@ -56,6 +65,6 @@ def integrated_variance(cnp.ndarray ordered, int order):
     with nogil:
         for k in range(order + 1):
             starts[k] = 0
-            starts[k] = -sweep(x, ordered.shape[0], k, starts, False)
-        result = sweep(x, ordered.shape[0], order, starts, True)
+            starts[k] = -unrolled_sweep(x, ordered.shape[0], k, starts, False)
+        result = unrolled_sweep(x, ordered.shape[0], order, starts, True)
     return result

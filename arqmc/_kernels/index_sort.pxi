@@ -7,6 +7,7 @@ from arqmc._kernels.bits cimport as_bits, as_double, bit_length
 from arqmc._kernels.parts cimport SLACK
 
 include "value_sort.pxi"
+include "cells.pxi"
 
 
 cdef inline double packed(uint64_t fraction, int index_bits, uint64_t position) noexcept nogil:
@@ -113,35 +114,6 @@ cdef void settle_ties(
             start = end
 
 
-cdef Py_ssize_t number_cells(double** keys, Py_ssize_t width, Py_ssize_t count, int32_t* cells) noexcept nogil:
-    """If the keys are integers in a modest box, number their cells and give its volume. Else, soon, 0."""
-    cdef Py_ssize_t i, k
-    cdef double volume = 1, offset
-    cdef int32_t side
-    cdef uint64_t inexact = 0
-    cdef Range span
-    cdef const double* row
-    for k in range(width):
-        offset = keys[k][count // 2] - keys[k][count - 1]
-        if not fabs(offset) < 1e9 or offset != <int32_t>offset:
-            return 0
-    memset(cells, 0, count * sizeof(int32_t))
-    for k in range(width):
-        row = keys[k]
-        span = extremes(row, count)
-        volume *= span.high - span.low + 1
-        if not volume <= 1 << 22:
-            return 0
-        side = <int32_t>(span.high - span.low) + 1
-        for i in range(count):
-            offset = row[i] - span.low
-            inexact |= 1 if <int32_t>offset + span.low != row[i] else 0
-            cells[i] = cells[i] * side + <int32_t>offset
-        if inexact:
-            return 0
-    return <Py_ssize_t>volume
-
-
 cdef void counting_sort(
     const int32_t* cells, Py_ssize_t count, Py_ssize_t volume, uint32_t* order, uint32_t* places
 ) noexcept nogil:
@@ -165,8 +137,9 @@ cdef void sort_indices(
     """The stable lexicographic order of all the items."""
     if count == 0:
         return
+    cdef Range box[MOST_SIDES]
     cdef int32_t* cells = <int32_t*>scratch
-    cdef Py_ssize_t i, volume = number_cells(keys, width, count, cells)
+    cdef Py_ssize_t i, volume = number_cells(keys, width, count, 1 << 22, cells, box)
     cdef int index_bits = bit_length(count - 1)
     if 0 < volume <= 2 * (count + SLACK):
         counting_sort(cells, count, volume, order, <uint32_t*>words)

@@ -8,6 +8,8 @@ from .._checks import Floats
 from .chain import CompiledChain
 from .parts import Sorter, Source
 
+PATIENT_STEPS: int
+
 class Callback(CompiledChain):
     move: Any
     def __init__(self, move: Callable[[Floats, Floats, int], object], x0: Floats, **options: Any) -> None: ...
@@ -18,7 +20,9 @@ class Foreign(CompiledChain):
     ) -> None: ...
 
 class Matcher:
-    def __init__(self, sorter: Sorter, key: Callable[[Floats, int], Floats] | Floats | None, leads: int) -> None: ...
+    def __init__(
+        self, sorter: Sorter, key: Callable[[Floats, int], Floats] | Floats | None, leads: int, pairwise: bool
+    ) -> None: ...
 
 class Loop:
     chain: CompiledChain

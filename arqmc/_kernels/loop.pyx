@@ -9,7 +9,7 @@ from libc.string cimport memcpy, memset
 from arqmc._kernels.bits cimport random_word, substream, unit
 from arqmc._kernels.chain cimport Block, CompiledChain
 from arqmc._kernels.compress cimport prefetch
-from arqmc._kernels.parts cimport Rows, Sorter, Source, read_rows, write_rows
+from arqmc._kernels.parts cimport BLOCK, Rows, Sorter, Source, read_rows, write_rows
 
 import numpy as np
 
@@ -18,13 +18,18 @@ cnp.import_array()
 include "laws.pxi"
 include "reductions.pxi"
 include "callbacks.pxi"
+include "census.pxi"
 include "matching.pxi"
 include "tally.pxi"
 
 cdef enum:
+    BATCH = 8 * BLOCK  # independent chains that run together, and so share the set-up of each axis
+    NARROW = 8         # rows of a batch that still fit the cache
     WORK_BETWEEN_POLLS = 1 << 22
     PATIENCE = 100_000       # steps, without `steps`, in which some chain must stop
     LONGEST_RUN = 10_000_000  # and all of them
+
+PATIENT_STEPS = PATIENCE
 
 
 cdef class Loop:
@@ -32,7 +37,7 @@ cdef class Loop:
 
     With `leads`, the points are randomized afresh at each step and matched to the chains: Array-RQMC.
     Without, a chain keeps its point and walks along its coordinates, so that chains are independent of
-    each other and can run a block at a time through all their steps.
+    each other and can run a batch at a time through all their steps.
 
     `run` does a replication. A `stepped` loop holds all its chains at once, for `start` and `step`.
     A `traced` one also keeps what the last step did to each chain, and leaves dropping to `keep`.
@@ -45,7 +50,7 @@ cdef class Loop:
     cdef object poll
     cdef Rows x, u, cost, views, start_state, integers, trace_u, trace_cost
     cdef uint32_t* order   # where each chain was before the last sort
-    cdef uint32_t* index   # without leads, each chain's point, counted from `first`
+    cdef uint32_t* index   # without leads, each chain's point, counted from `first`; with them, a census's counts
     cdef unsigned char* stopped
     cdef Py_ssize_t n, leads, capacity, block, first, started, steps_drawn, unpolled
     cdef bint sorts, traced, normal, exponential, all_equal
@@ -60,7 +65,8 @@ cdef class Loop:
         self.n, self.leads, self.sorts, self.traced = n, leads, matcher is not None, traced
         self.normal, self.exponential = chain.draws == "normal", chain.draws == "exponential"
         self.block = n if chain.sees_all else min(n, BLOCK)
-        self.capacity = n if leads or stepped or traced or source.sees_all else self.block
+        batch = BATCH if chain.dimension + chain.outputs <= NARROW else BLOCK
+        self.capacity = n if leads or stepped or traced or source.sees_all or chain.sees_all else min(n, batch)
         self.x = Rows(chain.dimension + 1, self.capacity)  # the last row is spare
         self.u, self.cost = Rows(chain.d, self.block), Rows(chain.outputs, self.block)
         self.views, self.start_state = Rows(1, chain.dimension), Rows(1, chain.dimension)
@@ -177,6 +183,8 @@ cdef class Loop:
         cdef double** x = self.x.at
         cdef const uint32_t* order = self.order
         cdef bint sorts = self.sorts and not self.all_equal
+        if sorts and self.matcher.pairwise and not self.traced and self.sort_by_census():
+            return 0
         if sorts and dimension == 1 and self.matcher.computed.count == 0 and not self.traced:
             self.matcher.sorter.sort(x[0], self.live, x[1])
             return 0
@@ -193,6 +201,18 @@ cdef class Loop:
             gather(x[k], order, self.live, x[dimension])
             x[k], x[dimension] = x[dimension], x[k]
         return 0
+
+    cdef int sort_by_census(self) except -1 nogil:
+        """Tell whether the states allowed it."""
+        cdef double** x = self.x.at
+        cdef Py_ssize_t k, dimension = self.chain.dimension
+        cdef Py_ssize_t distinct = take_census(x, dimension, self.live, self.index, x[dimension])
+        if distinct:
+            self.matcher.order_states(x, dimension, distinct, self.j, self.order, x[dimension])
+            for k in range(dimension):
+                repeat(x[k], self.order, self.index, distinct, x[dimension])
+                x[k], x[dimension] = x[dimension], x[k]
+        return distinct > 0
 
     cdef int draw(self, Py_ssize_t start, Py_ssize_t count) except -1 nogil:
         cdef Py_ssize_t k, done, size

@@ -3,18 +3,19 @@
 cdef class Matcher:
     """Sorts the states and, where the sort has several leading coordinates, the points in the same way.
 
-    `key` is None, a matrix that maps states to keys, or a function of (states, j).
+    `key` is None, a matrix that maps states to keys, or a function of (states, j). If the order of any two
+    different states depends on nothing but them, the sort is `pairwise`.
     """
 
     cdef Sorter sorter
     cdef object function
     cdef cnp.ndarray weights
-    cdef bint is_linear, is_function
+    cdef bint is_linear, is_function, pairwise
     cdef Rows computed, keys, leads, point_order
     cdef Py_ssize_t ordered_points
 
-    def __init__(self, Sorter sorter, key, Py_ssize_t leads):
-        self.sorter, self.is_function = sorter, callable(key)
+    def __init__(self, Sorter sorter, key, Py_ssize_t leads, bint pairwise):
+        self.sorter, self.is_function, self.pairwise = sorter, callable(key), pairwise
         self.is_linear = key is not None and not self.is_function
         if self.is_linear:
             self.weights = np.ascontiguousarray(key, float)

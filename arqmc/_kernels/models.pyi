@@ -1,3 +1,5 @@
+from numpy.typing import ArrayLike
+
 from .._checks import Floats
 from .chain import CompiledChain
 
@@ -30,6 +32,11 @@ class FiniteChain(CompiledChain):
 
 class BackwardMap(CompiledChain):
     def __init__(self, transitions: Transitions, cost: Floats) -> None: ...
+
+class NumberedMaps(CompiledChain):
+    def __init__(
+        self, edges: Floats, successors: ArrayLike, sums: ArrayLike, final: ArrayLike, cost: Floats, steps: int | None
+    ) -> None: ...
 
 class Copies(CompiledChain):
     def __init__(self, inner: CompiledChain, starts: Floats, steps: int | None = None) -> None: ...

@@ -1,13 +1,14 @@
 # An exact sort of doubles, without NaN, that spreads them by value instead of comparing them.
 #
 # A partition scatters the values into leaves that fit the cache. A leaf deals its values into bins of about
-# eight, and a sorting network runs on eight bins at once, one in each lane. Whatever resists this, an
-# overfull bin or a partition that makes no progress, goes to NumPy's sort, so no input is quadratic.
+# ten, and a sorting network runs on eight bins at once, one in each lane. Whatever resists this, a
+# crowded bin or a partition that makes no progress, goes to NumPy's sort, so no input is quadratic.
 
 cimport numpy as cnp
 from libc.stdint cimport uint16_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memmove, memset
 
+from arqmc._kernels.bits cimport probe
 from arqmc._kernels.compress cimport compress_doubles, prefetch
 
 include "reductions.pxi"
@@ -36,20 +37,21 @@ find_numpy_sort()
 
 cdef enum:
     LEAF = 2048        # most values in a leaf
-    SLOTS = 16         # most values in a bin
+    SLOTS = 16         # values of a bin that the network sorts; any more are inserted
     GROUP = 8          # bins that go through the network together
+    STRIDE = 264       # room for a leaf's bins, and an odd number of cache lines
+    ROOM = 1 << 14     # so a bin holds 62 values
     SLICES = 4096      # resolution of a partition's histogram
     MOST_BUCKETS = 2048  # twice the 1000 aimed at, since any two neighbours exceed one share
     SAMPLE = 128
     CHUNK = 512
+    RUN = 128          # values between two bursts of prefetches
     MAX_DEPTH = 4
 
 
 cdef struct Workspace:
-    double slots[2 * LEAF]
-    double spill[LEAF]
+    double slots[ROOM]  # value k of bin b is at k * STRIDE + b
     int bins[LEAF]
-    int overfull[LEAF]
     uint32_t counts[SLICES]
     uint16_t bucket_of[SLICES]
 
@@ -73,12 +75,12 @@ cdef inline void merge8(double* v, int gap) noexcept nogil:
 
 
 cdef inline void sort_group(const double* slots, double* bins) noexcept nogil:
-    """Batcher's odd-even network on each lane of slots[SLOTS][GROUP], into bins[GROUP][SLOTS]."""
+    """Batcher's odd-even network on GROUP neighbouring bins, into bins[GROUP][SLOTS]."""
     cdef double v[SLOTS]
     cdef int lane, k
     for lane in range(GROUP):
         for k in range(SLOTS):
-            v[k] = slots[k * GROUP + lane]
+            v[k] = slots[k * STRIDE + lane]
         for k in range(8):
             exchange(v, 2 * k, 2 * k + 1)
         for k in range(4):
@@ -105,6 +107,14 @@ cdef inline void locate(const double* x, Py_ssize_t count, Range span, double sc
         bins[i] = <int>((lesser(greater(x[i], span.low), span.high) - span.low) * scale)
 
 
+cdef inline void locate_run(const double* x, Py_ssize_t count, Range span, double scale, int* bins) noexcept nogil:
+    """Also fetches a later run, which arrives while this one is counted or scattered."""
+    cdef Py_ssize_t line
+    for line in range(RUN // 8):
+        prefetch(x + 4 * RUN + 8 * line, 0, 2)
+    locate(x, count, span, scale, bins)
+
+
 cdef inline Py_ssize_t count_below(const double* ordered, Py_ssize_t count, double value) noexcept nogil:
     cdef Py_ssize_t half, first = 0
     while count > 1:
@@ -114,65 +124,74 @@ cdef inline Py_ssize_t count_below(const double* ordered, Py_ssize_t count, doub
     return first + 1 if count and ordered[first] < value else first
 
 
+cdef inline void insert(double* ordered, Py_ssize_t count, double value) noexcept nogil:
+    while count and value < ordered[count - 1]:
+        ordered[count] = ordered[count - 1]
+        count -= 1
+    ordered[count] = value
+
+
+cdef inline bint deal(Workspace* work, const double* x, Py_ssize_t count, int groups) noexcept nogil:
+    """Put each value in its bin, and leave the bins' sizes in the counts. Tell whether all fitted."""
+    cdef double* slots = work.slots
+    cdef uint32_t* next_slot = work.counts
+    cdef const int* bins = work.bins
+    cdef Py_ssize_t i, k, lane
+    cdef uint32_t place, slot, furthest = 0
+    for k in range(SLOTS):
+        for i in range(groups):
+            for lane in range(GROUP):
+                slots[k * STRIDE + i * GROUP + lane] = INFINITY
+    for i in range(groups * GROUP):
+        next_slot[i] = i
+    for i in range(count):
+        place = bins[i]
+        slot = next_slot[place]
+        next_slot[place] = slot + STRIDE
+        slots[slot % ROOM] = x[i]  # wrapping spoils other bins, but needs no branch
+    for i in range(groups * GROUP):
+        furthest = max(furthest, next_slot[i])
+        work.counts[i] = next_slot[i] // STRIDE
+    return furthest < ROOM
+
+
 cdef void sort_leaf(Workspace* work, const double* x, Py_ssize_t count, double* out, bint even) noexcept nogil:
     """Sort x into out, which may overlap it. Values that are not known to lie evenly get more bins."""
     cdef Range span = extremes(x, count)
-    cdef int share = GROUP * (8 if even or count > LEAF // 2 else 4), groups = (count + share - 1) // share
+    cdef int share = GROUP * (10 if even or count > LEAF // 2 else 4), groups = (count + share - 1) // share
     cdef double scale = scale_for(span, groups * GROUP)
-    if count <= SLOTS or not scale > 0:
+    cdef bint spreads = count > SLOTS and scale > 0
+    if spreads:
+        locate(x, count, span, scale, work.bins)
+    if not (spreads and deal(work, x, count, groups)):
         memmove(out, x, count * sizeof(double))
         if span.low < span.high:
             comparison_sort(out, count)
         return
-    cdef double* slots = work.slots
-    cdef uint32_t* filled = work.counts
     cdef double ordered[GROUP * SLOTS]
-    cdef Py_ssize_t i, group, lane, size, done = 0, spilled = 0, overfull = 0
-    cdef uint32_t place, slot
-    locate(x, count, span, scale, work.bins)
-    for i in range(groups * GROUP * SLOTS):
-        slots[i] = INFINITY
-    # A counter holds its bin's next slot in the low half, and its size in the high half.
-    for i in range(groups * GROUP):
-        filled[i] = (<uint32_t>i // GROUP) * GROUP * SLOTS + <uint32_t>i % GROUP
-    for i in range(count):
-        place = work.bins[i]
-        slot = filled[place]
-        filled[place] = slot + (1 << 16) + GROUP
-        if slot < SLOTS << 16:
-            slots[<uint16_t>slot] = x[i]
-        else:
-            work.spill[spilled], work.bins[spilled] = x[i], place
-            spilled += 1
+    cdef Py_ssize_t i, group, lane, size, done = 0
     for group in range(groups):
         # The next leaf lies just before this one, against the direction that the hardware guesses.
         for i in range(share // 8):
             prefetch(x - group * share - 8 * i, 0, 2)
             prefetch(out - group * share - 8 * i, 1, 2)
-        sort_group(slots + group * GROUP * SLOTS, ordered)
+        sort_group(work.slots + group * GROUP, ordered)
         for lane in range(GROUP):
-            size = filled[group * GROUP + lane] >> 16
+            size = work.counts[group * GROUP + lane]
             if done + SLOTS <= count:
                 memcpy(out + done, ordered + lane * SLOTS, SLOTS * sizeof(double))
             else:
                 memcpy(out + done, ordered + lane * SLOTS, size * sizeof(double))
-            if size > SLOTS:
-                filled[group * GROUP + lane] = done + SLOTS
-                work.overfull[overfull], work.overfull[overfull + 1] = done, size
-                overfull += 2
+            for i in range(SLOTS, size):
+                insert(out + done, i, work.slots[i * STRIDE + group * GROUP + lane])
             done += size
-    for i in range(spilled):
-        out[filled[work.bins[i]]] = work.spill[i]
-        filled[work.bins[i]] += 1
-    for i in range(overfull // 2):
-        comparison_sort(out + work.overfull[2 * i], work.overfull[2 * i + 1])
 
 
 cdef void take_sample(Workspace* work, const double* x, Py_ssize_t count, double* sample) noexcept nogil:
-    """SAMPLE sorted values. Golden-ratio spacing, since a power of two would resonate with a net."""
-    cdef uint32_t i
+    """SAMPLE sorted values."""
+    cdef int i
     for i in range(SAMPLE):
-        sample[i] = x[(<uint64_t><uint32_t>(i * 0x9E3779B9U) * count) >> 32]
+        sample[i] = x[probe(i, count)]
     sort_leaf(work, sample, SAMPLE, sample, False)
 
 
@@ -204,9 +223,9 @@ cdef int scatter(
     cdef Py_ssize_t i, start, size
     cdef double* place
     memset(work.counts, 0, slices * sizeof(uint32_t))
-    for start from 0 <= start < count by CHUNK:
-        size = min(CHUNK, count - start)
-        locate(x + start, size, span, scale, work.bins)
+    for start from 0 <= start < count by RUN:
+        size = min(RUN, count - start)
+        locate_run(x + start, size, span, scale, work.bins)
         for i in range(size):
             work.counts[work.bins[i]] += 1
     # Past the leaves that one pass can reach, few buckets keep the scatter within the cache.
@@ -220,9 +239,9 @@ cdef int scatter(
             ends[bucket] = total
         work.bucket_of[i] = bucket
         total += work.counts[i]
-    for start from 0 <= start < count by CHUNK:
-        size = min(CHUNK, count - start)
-        locate(x + start, size, span, scale, work.bins)
+    for start from 0 <= start < count by RUN:
+        size = min(RUN, count - start)
+        locate_run(x + start, size, span, scale, work.bins)
         for i in range(size):
             total = work.bucket_of[work.bins[i]]
             place = out + ends[total]
