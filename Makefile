@@ -7,7 +7,7 @@ KERNEL_TESTS := tests/test_points.py tests/test_sorts.py tests/test_curves.py te
 	tests/test_loop.py tests/test_models.py tests/test_diagnostics.py tests/test_steady_state.py \
 	tests/test_extensions.py
 
-.PHONY: quick full test build lint bench bench-all sanitize mutants oldest aarch64
+.PHONY: quick full figures slurm test build lint bench bench-all sanitize mutants oldest aarch64
 
 quick: build
 	$(BIN)/snakemake --config scale=quick
@@ -15,10 +15,15 @@ quick: build
 full: build
 	$(BIN)/snakemake
 
+figures: build
+	$(BIN)/snakemake figures
+
 test: build
 	$(BIN)/pytest -n auto --dist worksteal
 
+# The workflow starts hundreds of interpreters, which should not each compile the sources.
 build: .venv/built
+	@$(BIN)/python -m compileall -q arqmc paper
 
 .venv/installed: requirements.txt
 	$(PYTHON) -m venv .venv
@@ -59,3 +64,6 @@ oldest: .venv/installed
 
 aarch64: build
 	bash tools/aarch64.sh
+
+slurm: build
+	bash tools/slurm.sh

@@ -1,5 +1,6 @@
 """Experiments, tables, figures and the report. See docs/reproducing.md."""
 
+import re
 import sys
 
 sys.path.insert(0, workflow.basedir)
@@ -11,18 +12,20 @@ OUT = f"results/{SETTINGS.scale}"
 STAGE = build.command(SETTINGS, OUT)
 
 
+def out(names):
+    return [f"{OUT}/{name}" for name in names]
+
+
 def runs(document):
-    return [f"{OUT}/{job.path}" for job in catalogue.inputs(document, SETTINGS.scale)]
+    return out(job.path for job in catalogue.inputs(document, SETTINGS))
 
 
 def tables(document):
-    names = catalogue.tables(document)
-    return expand(f"{OUT}/{document}/{{name}}.{{kind}}", name=names, kind=["csv", "md"])
+    return out(catalogue.table_files(document))
 
 
 def figures(document):
-    names = catalogue.figures(document)
-    return expand(f"{OUT}/{document}/{{name}}.{{kind}}", name=names, kind=["pdf", "png"])
+    return out(catalogue.figure_files(document))
 
 
 onstart:
@@ -30,25 +33,36 @@ onstart:
 
 
 onsuccess:
-    print(f"The results are in {OUT}/")
+    print(f"Done. Runs write to {OUT}/; `publish` and `figures` to paper/results/ and figures/.")
 
 
 rule all:
+    """Every table and figure, the comparison with the print, and the report."""
     input:
         f"{OUT}/report.pdf",
 
 
-rule experiment:
-    output:
-        f"{OUT}/{{document}}/runs/{{job}}.npz",
-    params:
-        seed=SETTINGS.seed,
-        source=lambda wildcards: build.experiment_digest(wildcards.document),
-    shell:
-        "{STAGE} experiment {wildcards.document} {wildcards.job:q}"
-
-
 for document in catalogue.DOCUMENTS:
+
+    for batch, jobs in catalogue.batches(document, SETTINGS).items():
+
+        # The wildcard keeps these rules out of --list-target-rules.
+        rule:
+            name:
+                re.sub(r"\W", "_", f"{document}_run_{batch}")
+            output:
+                [f"results/{{scale,{SETTINGS.scale}}}/{job.path}" for job in jobs],
+            params:
+                document=document,
+                batch=batch,
+                seed=SETTINGS.seed,
+                source=build.experiment_digest(document),
+                parameters=build.parameter_digest(jobs),
+            resources:
+                mem_mb=1000,
+                runtime=90,
+            shell:
+                "{STAGE} experiment {params.document} {params.batch:q}"
 
     rule:
         name:
@@ -86,6 +100,7 @@ for document in catalogue.DOCUMENTS:
 
 
 rule comparison:
+    """Each cell beside the published one."""
     input:
         "paper/published.csv",
         expand(f"{OUT}/{{document}}/cells.csv", document=catalogue.DOCUMENTS),
@@ -98,6 +113,7 @@ rule comparison:
 
 
 rule report:
+    """The PDF report."""
     input:
         f"{OUT}/comparison.csv",
         [tables(document) + figures(document) for document in catalogue.DOCUMENTS],
@@ -106,6 +122,22 @@ rule report:
         f"{OUT}/overview.pdf",
         f"{OUT}/overview.png",
     params:
-        source=build.digest("paper/report.*", "paper/style.py", "paper/*/text.py"),
+        source=build.digest("paper/report.*", "paper/overview.py", "paper/style.py", "paper/*/text.py"),
     shell:
         "{STAGE} report"
+
+
+rule publish:
+    """Copy the results into paper/results/, and the figures into figures/."""
+    input:
+        f"{OUT}/report.pdf" if SETTINGS.scale == "full" else [],
+    localrule: True
+    shell:
+        "{STAGE} publish"
+
+
+rule figures:
+    """Redraw figures/ from paper/results/, without simulating."""
+    localrule: True
+    shell:
+        "{STAGE} redraw"

@@ -27,15 +27,15 @@ def memory() -> Iterator[list[object]]:
 
 
 def growth() -> Iterator[list[object]]:
-    def queue(n: int = 100_003, customers: int = 50, replications: int = 4) -> list[float]:
+    def queue(n: int = 1_000_003, customers: int = 11, replications: int = 2) -> list[float]:
         lattice = f"arqmc.points.Korobov({round(0.618034 * n)})"
         return job(f"models.MM1Queue(0.8, {customers}), {n}, points={lattice}, replications={replications}")
 
     usual = queue()
     for name, larger in (
-        ("n", queue(n=1_000_003)),
-        ("steps", queue(customers=491)),
-        ("replications", queue(replications=40)),
+        ("n", queue(n=10_000_019)),
+        ("steps", queue(customers=101)),
+        ("replications", queue(replications=20)),
     ):
         yield [name, *(np.array(larger) / usual)]
 

@@ -2,11 +2,13 @@
 
 import functools
 import hashlib
+import json
 import shlex
 import subprocess
 import sys
 from pathlib import Path
 
+from .jobs import Job
 from .settings import Settings
 
 ROOT = Path(__file__).parents[1]
@@ -26,8 +28,13 @@ def digest(*patterns: str) -> str:
 
 
 def experiment_digest(document: str) -> str:
-    shared = ("paper/jobs.py", "paper/problems.py", "paper/settings.py", "paper/store.py", "paper/*.txt")
+    shared = ("paper/jobs.py", "paper/problems.py", "paper/*.txt")
     return digest("arqmc/**/*.py", "arqmc/**/*.npz", *KERNEL_SOURCES, *shared, f"paper/{document}/experiments.py")
+
+
+def parameter_digest(jobs: list[Job]) -> str:
+    described = json.dumps([job.parameters for job in jobs], default=repr)
+    return hashlib.sha256(described.encode()).hexdigest()[:16]
 
 
 def table_digest() -> str:
@@ -39,7 +46,7 @@ def figure_digest(document: str) -> str:
 
 
 def command(settings: Settings, folder: str) -> str:
-    return shlex.join([sys.executable, "-m", "paper", settings.scale, str(settings.seed), folder])
+    return shlex.join([sys.executable, "-m", "paper", settings.scale, str(settings.seed), str(settings.max_k), folder])
 
 
 def refresh_kernels() -> None:

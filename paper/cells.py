@@ -36,7 +36,7 @@ def _spread(values: Floats, exact: float | None) -> Floats:
     return values.var(axis=-1, ddof=1) if exact is None else np.mean((values - exact) ** 2, axis=-1)
 
 
-def resampled(values: Floats) -> Iterator[Floats]:
+def _resampled(values: Floats) -> Iterator[Floats]:
     """For each size, (1 + RESAMPLES, m) replicates: first those given, then bootstrap samples of them."""
     rng = np.random.default_rng(0)
     return (np.vstack([row, rng.choice(row, (RESAMPLES, len(row)))]) for row in values)
@@ -44,8 +44,13 @@ def resampled(values: Floats) -> Iterator[Floats]:
 
 def variance_samples(run: Run, output: int = 0, exact: float | None = None) -> Floats:
     """`variances` in column 0, and their bootstrap in the others."""
-    samples = np.array([_spread(rows, exact) for rows in resampled(run["replicates"][:, :, output])])
+    samples = np.array([_spread(rows, exact) for rows in _resampled(run["replicates"][:, :, output])])
     return np.maximum(samples, np.finfo(float).tiny ** 0.5)
+
+
+def mean_samples(run: Run, output: int) -> Floats:
+    """The mean of the replicates, in the form of `variance_samples`."""
+    return np.array([rows.mean(axis=1) for rows in _resampled(run["replicates"][:, :, output])])
 
 
 def cell(case: str, method: str, measure: str, k: int | None, samples: Floats, remark: str = "") -> Cell:

@@ -12,6 +12,7 @@ from .store import replacing
 
 KEY = ["paper", "table", "case", "method", "measure", "k"]
 WITH_NUMBERS = ("markov2008", "cftp2010", "sorting2018")
+JUDGED = ("agrees", "differs")
 TOLERANCES = {"slope": 0.2, "neg_log10_var": 0.3}
 ROUNDING = 0.5
 
@@ -49,7 +50,7 @@ def read_comparison(folder: Path) -> pd.DataFrame:
 
 def median_ratio(comparison: pd.DataFrame, paper: str, table: str, case: str = "", method: str = "") -> str:
     """Ours over the print, among the judged cells whose case and method start so."""
-    rows = comparison.query("paper == @paper and table == @table and verdict in ('agrees', 'differs')")
+    rows = comparison.query("paper == @paper and table == @table and verdict in @JUDGED")
     rows = rows[rows["case"].str.startswith(case) & rows["method"].str.startswith(method)]
     if rows.empty:
         return "not measured at this scale"

@@ -5,17 +5,18 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from arqmc import curves
 
 from .cells import Floats
-from .style import COLOURS, GUIDE
+from .style import COLOURS, GUIDE, panels
 
 Box = tuple[float, float, float, float]
 
 
 def square(axes: Axes, title: str, box: Box = (0, 1, 0, 1)) -> None:
-    axes.set(xlim=box[:2], ylim=box[2:], aspect="equal", title=title, xlabel="$x_1$", ylabel="$x_2$")
+    axes.set(xlim=box[:2], ylim=box[2:], aspect="equal", title=title, xlabel="x₁", ylabel="x₂")
     axes.set(xticks=np.linspace(*box[:2], 3), yticks=np.linspace(*box[2:], 3))
     axes.spines[:].set_visible(True)
 
@@ -23,6 +24,14 @@ def square(axes: Axes, title: str, box: Box = (0, 1, 0, 1)) -> None:
 def hilbert_curve(axes: Axes, level: int, colour: str = COLOURS[1]) -> None:
     centres = (curves.Hilbert(2, level).decode(np.arange(4**level)) + 0.5) / 2**level
     axes.plot(*centres.T, color=colour, linewidth=0.9)
+
+
+def hilbert_stages(levels: Sequence[int]) -> Figure:
+    figure, axes = panels(1, len(levels), 6.8 / len(levels))
+    for level, panel in zip(levels, axes, strict=True):
+        square(panel, f"stage {level}")
+        hilbert_curve(panel, level)
+    return figure
 
 
 def numbered(axes: Axes, ordered: Floats, colour: str = COLOURS[1]) -> None:

@@ -1,5 +1,6 @@
 """An experiment's jobs, and their random streams."""
 
+import dataclasses
 import hashlib
 import re
 import time
@@ -12,7 +13,9 @@ from numpy.typing import ArrayLike
 
 import arqmc
 
-from .settings import by_scale
+from .settings import Settings
+
+LARGE = 17  # from this k on, each size is a job of its own, so that a kill loses little and a cluster can spread them
 
 # From a label, such as a size, to a generator that no other label, job or seed shares.
 Streams: TypeAlias = Callable[[int], np.random.Generator]
@@ -31,13 +34,25 @@ class Job:
     name: str
     function: Callable[..., Arrays]
     parameters: dict[str, Any]
+    part: str = ""
 
     @property
     def path(self) -> str:
-        return f"{self.document}/runs/{self.name}.npz"
+        return f"{self.document}/runs/{self.name}{self.part}.npz"
+
+    def parts(self) -> "list[Job]":
+        """A job with sizes `ks` gives a row for each, so it can be cut up. The streams stay the same."""
+        ks = self.parameters.get("ks", [])
+        groups = {"": [k for k in ks if k < LARGE]} | {f".k{k}": [k] for k in ks if k >= LARGE}
+        return [
+            dataclasses.replace(self, parameters={**self.parameters, "ks": group}, part=part)
+            for part, group in groups.items()
+            if group
+        ] or [self]
 
     def run(self, seed: int) -> Arrays:
-        name = int.from_bytes(hashlib.sha256(self.path.encode()).digest()[:16], "little")
+        whole = dataclasses.replace(self, part="")
+        name = int.from_bytes(hashlib.sha256(whole.path.encode()).digest()[:16], "little")
         return self.function(lambda label: np.random.default_rng([name, label, seed]), **self.parameters)
 
 
@@ -74,9 +89,10 @@ def as_reference(result: arqmc.Estimate) -> Arrays:
     }
 
 
-def monte_carlo(streams: Streams, chain: arqmc.Chain, n: int) -> Arrays:
-    return as_reference(arqmc.estimate(chain, n, method="mc", rng=streams(0), workers=1))
+def monte_carlo(streams: Streams, chain: arqmc.Chain, k: int, m: int) -> Arrays:
+    return as_reference(arqmc.estimate(chain, 2**k, method="mc", replications=m, rng=streams(0), workers=1))
 
 
-def reference(document: str, *name: object, chain: arqmc.Chain, scale: str) -> Job:
-    return job(monte_carlo, document, *name, "reference", chain=chain, n=2 ** by_scale(scale, 8, 14, 17))
+def reference(document: str, *name: object, chain: arqmc.Chain, settings: Settings) -> Job:
+    sizes = settings.sizes("reference")
+    return job(monte_carlo, document, *name, "reference", chain=chain, k=sizes.ks[-1], m=sizes.m)

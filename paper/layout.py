@@ -1,6 +1,5 @@
 """Laying cells out as a document does."""
 
-import dataclasses
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -25,7 +24,7 @@ class Table:
     title: str
     cells: Callable[[Runs], Iterable[Cell]]
     place: Place = by_size
-    beside: tuple[str, ...] = ()  # the paper, table and case whose print these cells are other readings of
+    beside: tuple[str, ...] = ()  # the paper, table and perhaps case whose print these cells are other readings of
 
     def arrange(self, cells: pd.DataFrame, entry: Callable[[Any], object]) -> pd.DataFrame:
         """Rows and columns in the order in which the cells come."""
@@ -46,7 +45,7 @@ def printed(value: float, measure: str) -> str:
 
 
 def write_tables(tables: dict[str, Table], runs: Runs, folder: Path) -> None:
-    frames = [pd.DataFrame(columns=["name", *(field.name for field in dataclasses.fields(Cell))])]
+    frames = []
     for name, table in tables.items():
         cells = pd.DataFrame(list(table.cells(runs))).astype({"k": "Int64"}).assign(name=name)
         frames.append(cells)

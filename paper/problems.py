@@ -1,5 +1,6 @@
 """Settings that several documents share."""
 
+import functools
 import itertools
 import math
 from pathlib import Path
@@ -24,6 +25,11 @@ def prime_below(k: int) -> int:
     return next(n for n in itertools.count(2**k - 1, -2) if all(n % f for f in range(3, math.isqrt(n) + 1, 2)))
 
 
+@functools.cache
+def _sobol(order: str) -> points.PointSet:
+    return points.read(DIRECTION_NUMBERS, order=order)
+
+
 def named_method(name: str, k: int, d: int = 1) -> tuple[int, str, points.PointSet]:
     """n, the method and the points behind a name such as "Array-Korobov-Baker"."""
     family, kind, *options = name.split("-")
@@ -33,11 +39,7 @@ def named_method(name: str, k: int, d: int = 1) -> tuple[int, str, points.PointS
         multipliers = ARRAY_MULTIPLIERS if method == "array" and d == 1 else CLASSICAL_MULTIPLIERS
         return prime_below(k), method, points.Korobov(multipliers.get(k), baker="Baker" in options)
     if kind == "Sobol":
-        return (
-            2**k,
-            method,
-            points.read(DIRECTION_NUMBERS, order="natural" if "NoGray" in options else "gray"),
-        )
+        return 2**k, method, _sobol("natural" if "NoGray" in options else "gray")
     return 2**k, method, points.Stratified()
 
 

@@ -5,44 +5,24 @@ import json
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import typst
-from matplotlib.figure import Figure
 
 from . import catalogue, store, style
-from .comparison import WITH_NUMBERS, read_comparison
+from .comparison import JUDGED, WITH_NUMBERS, read_comparison
 from .layout import Table, printed, read_cells
+from .overview import overview
 from .settings import Settings
-
-JUDGED = ("agrees", "differs")
-
-
-def overview(comparison: pd.DataFrame) -> Figure:
-    figure, (gains, slopes) = style.panels(1, 2, 3.4)
-    judged = comparison[comparison["verdict"].isin(JUDGED)]
-    for index, paper in enumerate(WITH_NUMBERS):
-        marks = {**style.look(index), "linestyle": "", "fillstyle": "none", "label": paper}
-        for axes, measures in ((gains, ("vrf", "efficiency")), (slopes, ("slope",))):
-            rows = judged[(judged["paper"] == paper) & judged["measure"].isin(measures)]
-            axes.plot(rows["published"], rows["reproduced"], **marks)
-    line = np.array([0.5, 3 * max(10, *judged["published"])])
-    gains.fill_between(line, line / 2, line * 2, color="0.88")
-    gains.set(xscale="log", yscale="log", title="variance reduction and efficiency; band: a factor 2")
-    line = np.array([-3.7, -0.8])
-    slopes.fill_between(line, line - 0.2, line + 0.2, color="0.88")
-    slopes.set(title="slopes; band: ±0.2")
-    for axes in (gains, slopes):
-        axes.set(xlabel="published", ylabel="reproduced")
-    return style.legend(figure)
 
 
 def _table(document: str, name: str, table: Table, cells: pd.DataFrame, comparison: pd.DataFrame) -> dict[str, Any]:
     paper, number, *case = table.beside or (document, name.removeprefix("table"))
     rows = comparison[(comparison["paper"] == paper) & (comparison["table"] == number)]
     key = ["case", "method", "measure", "k"]
+    if table.beside:
+        rows = rows.assign(verdict="")
     if case:
-        rows, key = rows[rows["case"] == case[0]].assign(verdict=""), key[1:]
+        rows, key = rows[rows["case"] == case[0]], key[1:]
     cells = cells[cells["name"] == name].merge(rows[[*key, "published", "verdict"]], "left", key)
 
     def entry(cell: Any) -> dict[str, object]:
@@ -87,7 +67,7 @@ def _section(document: str, folder: Path, comparison: pd.DataFrame) -> dict[str,
         "judged": int(rows["verdict"].isin(JUDGED).sum()),
         "tables": [_table(document, *named, cells, comparison) for named in catalogue.tables(document).items()],
         "figures": [
-            {"path": f"/{document}/{name}.png", "name": name, "caption": _caption(draw)}
+            {"path": f"/{document}/{name}.pdf", "name": name, "caption": _caption(draw)}
             for name, draw in catalogue.figures(document).items()
         ],
         "discussion": text.discussion(cells, comparison),
@@ -99,9 +79,14 @@ def write_report(folder: Path, settings: Settings) -> None:
     comparison = read_comparison(folder)
     style.save(overview(comparison), folder / "overview")
     published = pd.read_csv(Path(__file__).with_name("published.csv"))
-    record = store.load(folder / catalogue.jobs("markov2008", settings.scale)[0].path)["record"]
+    jobs = [job for document in catalogue.DOCUMENTS for job in catalogue.jobs(document, settings)]
+    records = pd.DataFrame(store.load(folder / job.path)["record"] for job in jobs)
     data = {
-        **{key: str(record[key]) for key in ("scale", "seed", "library", "processor", "variant")},
+        **{key: ", ".join(map(str, records[key].unique())) for key in ("scale", "seed", "library", "processor")},
+        "whole": settings.is_whole,
+        "max_k": settings.max_k,
+        "cost": f"{len(jobs)} jobs took {records['seconds'].sum() / 60:.0f} minutes of processor time, "
+        f"and at most {records['megabytes'].max()} MB each",
         "comparable": int((~published["measure"].isin(["T1", "cpu_seconds"])).sum()),
         "sections": [_section(document, folder, comparison) for document in catalogue.DOCUMENTS],
     }

@@ -5,6 +5,8 @@ import json
 import os
 import platform
 import re
+import resource
+import sys
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,6 +16,7 @@ import numpy as np
 
 import arqmc
 
+from . import catalogue
 from .jobs import Arrays, Job, job_name
 from .settings import Settings
 
@@ -43,7 +46,15 @@ def processor() -> str:
     return platform.machine()
 
 
-def save(path: Path, arrays: Arrays, job: Job, settings: Settings) -> None:
+def peak_megabytes() -> int:
+    """Linux's own count starts from the parent's size, which is Snakemake's, so /proc comes first."""
+    with contextlib.suppress(OSError):
+        if found := re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text()):
+            return int(found[1]) // 2**10
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def save(path: Path, arrays: Arrays, job: Job, settings: Settings, seconds: float) -> None:
     record = {
         "format": FORMAT,
         "job": job.path,
@@ -53,6 +64,8 @@ def save(path: Path, arrays: Arrays, job: Job, settings: Settings) -> None:
         "library": arqmc.__version__,
         "processor": processor(),
         "variant": arqmc.cpu_variant(),
+        "seconds": round(seconds, 2),
+        "megabytes": peak_megabytes(),
     }
     contents: Run = {"record": json.dumps(record, default=repr), **arrays}
     with replacing(path) as partial, partial.open("wb") as file:
@@ -74,11 +87,17 @@ def load(path: Path) -> Run:
 class Runs:
     """A document's stored results, by the parts of their jobs' names."""
 
-    def __init__(self, folder: Path, document: str) -> None:
-        self.folder, self.document = folder, document
+    def __init__(self, folder: Path, document: str, settings: Settings) -> None:
+        self.folder, self.document, self.settings = folder, document, settings
 
     def __call__(self, *name: object) -> Run:
-        return load(self.folder / self.document / "runs" / f"{job_name(*name)}.npz")
+        """The sizes that ran as separate jobs are joined."""
+        jobs = [job for job in catalogue.jobs(self.document, self.settings) if job.name == job_name(*name)]
+        if not jobs:
+            raise KeyError(f"{self.document} has no job {job_name(*name)!r}")
+        first, *others = parts = [load(self.folder / job.path) for job in jobs]
+        sized = [field for field in first if others and np.ndim(first[field])]
+        return first | {field: np.concatenate([part[field] for part in parts]) for field in sized}
 
     def of(self, document: str) -> "Runs":
-        return Runs(self.folder, document)
+        return Runs(self.folder, document, self.settings)

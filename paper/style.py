@@ -1,5 +1,7 @@
 """One look for every figure. Markers and dashes repeat what colour says, so that all of it reads in grey."""
 
+import functools
+import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -8,6 +10,8 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.ticker import NullLocator
 from numpy.typing import ArrayLike
 
 from arqmc.diagnostics import convergence_slope
@@ -19,11 +23,14 @@ MARKERS = "os^DvP<X>"
 DASHES = ["-", "--", "-."]
 GUIDE = "0.45"
 WIDTH = 8.0
+SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 mpl.rcParams.update(
     {
         "font.size": 9,
+        "font.family": "DejaVu Sans",
         "axes.titlesize": 9,
+        "axes.titley": 1.0,  # a fixed place saves searching for one
         "axes.spines.top": False,
         "axes.spines.right": False,
         "legend.frameon": False,
@@ -39,7 +46,7 @@ def look(index: int) -> dict[str, Any]:
 
 
 def panels(rows: int, columns: int, height: float = 2.9, **options: Any) -> tuple[Figure, list[Axes]]:
-    figure = Figure((min(WIDTH, 1.5 + 3.5 * columns), rows * height + 0.5), layout="constrained")
+    figure = Figure((min(WIDTH, 1.5 + 3.5 * columns), rows * height + 0.5))
     return figure, list(figure.subplots(rows, columns, squeeze=False, **options).flat)
 
 
@@ -53,6 +60,20 @@ def legend(figure: Figure, columns: int = 4) -> Figure:
     return figure
 
 
+def _power(base: int, value: float, position: object) -> str:
+    return f"{base}{str(round(math.log(value, base))).translate(SUPERSCRIPTS)}"
+
+
+def log_scales(axes: Axes, x_base: int, y_base: int) -> None:
+    """Powers are labelled in plain text: typesetting them as mathematics would take most of a figure's time."""
+    axes.set_xscale("log", base=x_base)
+    axes.set_yscale("log", base=y_base)
+    for axis, base in ((axes.xaxis, x_base), (axes.yaxis, y_base)):
+        axis.set_major_formatter(functools.partial(_power, base))
+        if np.ptp(np.log(axis.get_view_interval())) > 2 * math.log(base):
+            axis.set_minor_locator(NullLocator())
+
+
 def against_n(
     axes: Axes,
     series: Mapping[str, tuple[ArrayLike, ArrayLike]],
@@ -61,16 +82,15 @@ def against_n(
     *,
     title: str = "",
     fitted: bool = False,
+    base: int = 10,
 ) -> None:
     """Log-log lines, with dotted reference slopes; one given as text, such as "-5/3", is shown so."""
     for index, (label, (n, values)) in enumerate(series.items()):
         if fitted:
             label += f" ({convergence_slope(n, values).slope:.2f})"
         axes.plot(n, values, label=label, **look(index))
-    axes.set_xscale("log", base=2)
-    axes.set(yscale="log", xlabel="n", ylabel=quantity, title=title)
-    if np.ptp(np.log10(axes.get_ylim())) > 2:
-        axes.minorticks_off()
+    axes.set(xlabel="n", ylabel=quantity, title=title)
+    log_scales(axes, 2, base)
     lines = [(np.asarray(n, float), np.asarray(values)) for n, values in series.values()]
     taken: list[int] = []
     for slope in slopes:
@@ -98,7 +118,8 @@ def _guide(axes: Axes, lines: list[tuple[Any, Any]], slope: float | str, taken: 
 
 
 def save(figure: Figure, stem: Path) -> None:
+    # A figure that owned the engine would be drawn twice for each file.
+    ConstrainedLayoutEngine().execute(figure)
     for kind, metadata in (("pdf", {"CreationDate": None}), ("png", {})):
         with replacing(stem.with_name(f"{stem.name}.{kind}")) as path:
             figure.savefig(path, format=kind, dpi=140, metadata=metadata)
-        figure.set_layout_engine("none")  # keep the layout: finding it is the slow part

@@ -13,9 +13,10 @@ import pytest
 from conftest import ROOT
 
 from paper import catalogue, cells, comparison, jobs, settings, store
-from paper.sorting2018.experiments import illustrations
+from paper.sorting2018.experiments import illustrations, uniform_costs
 
 SNAKEMAKE = [sys.executable, "-m", "snakemake"]
+FULL = settings.Settings()
 TINY = ["--config", "scale=tiny"]
 
 
@@ -39,22 +40,31 @@ def snakemake(project, *arguments, fails=False):
 
 @pytest.mark.slow
 def test_the_whole_workflow_survives_a_kill_and_tracks_its_sources(project):
-    results = project / "results" / "tiny"
+    results, tiny = project / "results" / "tiny", settings.Settings("tiny")
     (project / "results" / "full").mkdir(parents=True)
-    with subprocess.Popen([*SNAKEMAKE, *TINY], cwd=project, start_new_session=True, stderr=subprocess.DEVNULL) as first:
-        while len(list(results.glob("*/runs/*.npz"))) < 12 and first.poll() is None:
+    log = project / "first.log"
+    with (
+        log.open("w") as file,
+        subprocess.Popen([*SNAKEMAKE, *TINY], cwd=project, start_new_session=True, stderr=file) as first,
+    ):
+        while log.read_text().count("Finished job") < 4 and first.poll() is None:
             time.sleep(0.05)
         os.killpg(first.pid, signal.SIGKILL)
-    finished = {path: path.stat().st_mtime_ns for path in results.glob("*/runs/*.npz")}
-    assert len(finished) >= 12 and all(store.load(path) for path in finished)
+    written = {path: path.stat().st_mtime_ns for path in results.glob("*/runs/*.npz")}
+    assert all(store.load(path) for path in written) and not (results / "report.pdf").exists()
 
     assert "results/tiny" in snakemake(project, *TINY)
-    assert sum(path.stat().st_mtime_ns == before for path, before in finished.items()) >= len(finished) - os.cpu_count()
+    batches = [batch for document in catalogue.DOCUMENTS for batch in catalogue.batches(document, tiny).values()]
+    kept = [
+        all((results / job.path).stat().st_mtime_ns == written.get(results / job.path) for job in batch)
+        for batch in batches
+    ]
+    assert sum(kept) >= 3  # the fourth may not have been recorded yet
     assert not list((project / "results" / "full").iterdir())
     assert (results / "report.pdf").read_bytes().startswith(b"%PDF")
     for document in catalogue.DOCUMENTS:
-        for job in catalogue.jobs(document, "tiny"):
-            if results / job.path in finished or job.name == "illustrations":
+        for job in catalogue.jobs(document, tiny):
+            if results / job.path in written or job.name == "illustrations":
                 stored = store.load(results / job.path)
                 for name, values in job.run(seed=1).items():
                     assert name == "seconds" or np.array_equal(stored[name], values)
@@ -66,12 +76,13 @@ def test_the_whole_workflow_survives_a_kill_and_tracks_its_sources(project):
     assert set(printed[rows].itertuples(index=False)) <= set(ours[rows].itertuples(index=False))
     assert np.isfinite(ours["reproduced"]).all() and ours[ours["k"].notna()]["published"].isna().all()
 
-    def reruns(edited):
-        with (project / edited).open("a") as file:
-            file.write("# edited\n")
+    def reruns(*edited):
+        for name in edited:
+            with (project / name).open("a") as file:
+                file.write("# edited\n")
         return set(re.findall(r"output: results/tiny/(\w+/runs|\w+(?=/))", snakemake(project, "-n", *TINY)))
 
-    assert reruns("paper/grids2014/figures.py") == {"grids2014"}
+    assert reruns("paper/sizes.toml", "paper/grids2014/figures.py") == {"grids2014"}
     assert reruns("paper/grids2014/experiments.py") == {"grids2014", "grids2014/runs"}
     assert reruns("arqmc/_kernels/laws.pxi") >= {f"{document}/runs" for document in catalogue.DOCUMENTS}
 
@@ -79,9 +90,10 @@ def test_the_whole_workflow_survives_a_kill_and_tracks_its_sources(project):
 @pytest.mark.parametrize(
     ("config", "message"),
     [
-        ({"scael": "quick"}, "'scael'.* scale, seed"),
+        ({"scael": "quick"}, "'scael'.* scale, seed, max_k"),
         ({"scale": "fast"}, "'fast'.* tiny, quick, full"),
         ({"seed": -1}, "seed must"),
+        ({"max_k": 8}, "max_k must be an integer from 12 to 30, not 8"),
     ],
 )
 def test_a_mistyped_config_lists_what_would_do(config, message):
@@ -89,12 +101,40 @@ def test_a_mistyped_config_lists_what_would_do(config, message):
         settings.from_config(config)
 
 
+@pytest.mark.parametrize(
+    ("entry", "message"),
+    [
+        ("full = { ks = [12, 10], m = 9 }", r"study\.full must be one or more, and rise"),
+        ("full = { ks = [10], m = 1 }", r"m of study\.full must be an integer of at least 2, not 1"),
+        ("full = { ks = [10], m = 9, n = 3 }", "'n'.* ks, m, stride"),
+        ("full = { ks = [10.5], m = 9 }", "each k"),
+        ("full = 10", "must be like"),
+        ("ful = { ks = [10], m = 9 }", "tiny, quick, full"),
+    ],
+)
+def test_mistyped_sizes(entry, message):
+    with pytest.raises(ValueError, match=message):
+        settings.parse_sizes(f"[study]\ntiny = {{ ks = [4], m = 2 }}\nquick = {{ ks = [4], m = 2 }}\n{entry}")
+
+
+@pytest.mark.filterwarnings("ignore::arqmc.ReliabilityWarning")
+def test_a_job_in_parts_equals_the_whole(tmp_path, monkeypatch):
+    whole = jobs.job(uniform_costs, "sorting2018", "costs", name="Sobol", ks=[5, 6, 17], m=2)
+    monkeypatch.setattr(catalogue, "jobs", lambda document, settings: whole.parts())
+    assert len(whole.parts()) == 2
+    for part in whole.parts():
+        store.save(tmp_path / part.path, part.run(1), part, FULL, 0)
+    joined = store.Runs(tmp_path, "sorting2018", FULL)("costs")
+    for field in ("k", "n", "replicates"):
+        np.testing.assert_array_equal(joined[field], whole.run(1)[field])
+
+
 def test_the_full_scale_has_the_documents_sizes():
-    assert settings.from_config({}).scale == "full"
+    assert settings.from_config({}).is_whole and not settings.from_config({"max_k": 20}).is_whole
     printed = pd.read_csv(ROOT / "paper" / "published.csv").dropna()
     for paper, rows in printed.groupby("paper"):
-        assert set(rows["k"]) <= {k for job in catalogue.jobs(paper, "full") for k in job.parameters.get("ks", ())}
-    paths = [job.path for document in catalogue.DOCUMENTS for job in catalogue.jobs(document, "full")]
+        assert set(rows["k"]) <= {k for job in catalogue.jobs(paper, FULL) for k in job.parameters.get("ks", ())}
+    paths = [job.path for document in catalogue.DOCUMENTS for job in catalogue.jobs(document, FULL)]
     assert len(set(paths)) == len(paths)
 
 
@@ -107,7 +147,7 @@ def test_streams_depend_on_the_seed_and_the_name_alone():
 
 def test_stored_results(tmp_path):
     path, job = tmp_path / "run.npz", jobs.job(illustrations, "sorting2018", "a", m=3)
-    store.save(path, {"x": [1.5]}, job, settings.Settings("quick", 7))
+    store.save(path, {"x": [1.5]}, job, settings.Settings("quick", 7), 0.5)
     record = store.load(path)["record"]
     assert (record["format"], record["seed"], record["parameters"]) == (1, 7, {"m": 3})
     assert record["library"] and record["processor"]

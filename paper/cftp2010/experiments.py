@@ -7,7 +7,7 @@ import arqmc
 
 from ..jobs import Arrays, Job, Streams, as_reference, job, sweep
 from ..problems import MATRICES, named_method, state_costs
-from ..settings import by_scale
+from ..settings import Settings
 
 WALKS = {f"sigma={sigma}": arqmc.models.ClippedWalk(sigma) for sigma in (5, 1, 0.5)}
 # The paper's Korobov rules all have the baker's transform.
@@ -37,17 +37,24 @@ def _run(case: str, method: str, k: int, m: int, rng: np.random.Generator, **opt
     return _steady_state(case, n, method=how, points=points, replications=m, rng=rng, **options)
 
 
-def monte_carlo(streams: Streams, case: str, n: int) -> Arrays:
-    return as_reference(_steady_state(case, n, method="mc", rng=streams(0)))
+def monte_carlo(streams: Streams, case: str, k: int, m: int) -> Arrays:
+    return as_reference(_steady_state(case, 2**k, method="mc", replications=m, rng=streams(0)))
 
 
 def backward(streams: Streams, case: str, method: str, ks: list[int], m: int) -> Arrays:
     return sweep(streams, ks, lambda k, rng: _run(case, method, k, m, rng))
 
 
-def forward(streams: Streams, case: str, method: str, ks: list[int], m: int, horizons: list[int]) -> Arrays:
-    t1 = dict(zip(ks, horizons, strict=False))
-    results = sweep(streams, ks, lambda k, rng: _run(case, method, k, m, rng, algorithm="forward", t1=t1[k]))
+def printed_horizon(case: str, method: str, k: int) -> int:
+    """For a size that the paper does not print, that of the nearest."""
+    return WALK_HORIZONS[case][method][min(max(k - 10, 0) // 2, 2)] if case in WALKS else HORIZONS[case]
+
+
+def forward(streams: Streams, case: str, method: str, ks: list[int], m: int) -> Arrays:
+    def run(k: int, rng: np.random.Generator) -> arqmc.Estimate:
+        return _run(case, method, k, m, rng, algorithm="forward", t1=printed_horizon(case, method, k))
+
+    results = sweep(streams, ks, run)
     if case in WALKS:
         results["pilot_t1"] = [_run(case, method, k, 2, streams(100 + k), algorithm="forward").t1 or 0 for k in ks]
     return results
@@ -57,24 +64,18 @@ def by_horizon(streams: Streams, case: str, method: str, k: int, horizons: list[
     return sweep(streams, horizons, lambda t1, rng: _run(case, method, k, m, rng, algorithm="forward", t1=t1))
 
 
-def jobs(scale: str) -> Iterator[Job]:
-    ks, m = by_scale(scale, ([5, 7], 6), ([10, 12], 100), (list(range(10, 21, 2)), 100))
+def jobs(settings: Settings) -> Iterator[Job]:
+    plain = settings.sizes("cftp2010-reference")
     for case in (*MATRICES, *WALKS):
-        sizes = {"ks": ks[:3] if case in WALKS else ks, "m": m}
-        yield job(monte_carlo, "cftp2010", case, "reference", case=case, n=2 ** by_scale(scale, 5, 11, 15))
+        sizes = settings.sizes("cftp2010-table3" if case in WALKS else "cftp2010")
+        setting: dict[str, Any] = {"case": case, "ks": sizes.ks, "m": sizes.m}
+        yield job(monte_carlo, "cftp2010", case, "reference", case=case, k=plain.ks[-1], m=plain.m)
         for method in ("Classical-Korobov",) if case in WALKS else METHODS:
-            yield job(backward, "cftp2010", case, "backward", method, case=case, method=method, **sizes)
+            yield job(backward, "cftp2010", case, "backward", method, method=method, **setting)
         for method in ARRAY_METHODS:
-            t1 = list(WALK_HORIZONS[case][method]) if case in WALKS else [HORIZONS[case]] * len(ks)
-            yield job(forward, "cftp2010", case, "forward", method, case=case, method=method, horizons=t1, **sizes)
-    for method in ARRAY_METHODS:
-        for case, k, horizons in (
-            (
-                "P2",
-                by_scale(scale, 5, 10, 10),
-                by_scale(scale, range(1, 50, 16), range(1, 51, 4), range(1, 51)),
-            ),
-            ("sigma=1", by_scale(scale, 5, 8, 12), range(20, 201, by_scale(scale, 90, 30, 10))),
-        ):
-            setting = {"case": case, "method": method, "k": k, "horizons": list(horizons), "m": m}
-            yield job(by_horizon, "cftp2010", case, "horizon", method, **setting)
+            yield job(forward, "cftp2010", case, "forward", method, method=method, **setting)
+    for figure, case, first, last in (("figure1", "P2", 1, 50), ("figure2", "sigma=1", 20, 200)):
+        sizes = settings.sizes(f"cftp2010-{figure}")
+        setting = {"case": case, "k": sizes.ks[-1], "horizons": list(range(first, last + 1, sizes.stride))}
+        for method in ARRAY_METHODS:
+            yield job(by_horizon, "cftp2010", case, "horizon", method, method=method, m=sizes.m, **setting)

@@ -11,7 +11,7 @@ from arqmc import inversion, models, points
 
 from ..jobs import Arrays, Job, Streams, job, sweep
 from ..problems import MATRICES
-from ..settings import by_scale
+from ..settings import Settings
 
 METHODS = {"mc": "Monte Carlo", "array": "Array-RQMC"}
 
@@ -88,8 +88,8 @@ def errors(streams: Streams, problem: str, method: str, ks: list[int], m: int) -
     return {**results, "exact": exact}
 
 
-def jobs(scale: str) -> Iterator[Job]:
-    ks, m = by_scale(scale, ([6, 7], 4), ([6, 8, 10], 20), (list(range(6, 17, 2)), 100))
+def jobs(settings: Settings) -> Iterator[Job]:
+    sizes = settings.sizes("extensions")
     for problem in PROBLEMS:
         for method in METHODS:
-            yield job(errors, "extensions", problem, method, problem=problem, method=method, ks=ks, m=m)
+            yield job(errors, "extensions", problem, method, problem=problem, method=method, ks=sizes.ks, m=sizes.m)

@@ -8,9 +8,11 @@ from arqmc import models, points, sorts
 
 from ..jobs import Arrays, Job, Streams, job, reference, sweep
 from ..problems import MATRICES, QUEUES, by_named_method, by_setting, daily_asian, named_method, state_costs
-from ..settings import by_scale
+from ..settings import Settings
 
 ARRAY_METHODS = ("Array-Korobov-Baker", "Array-Sobol")
+LATTICES = ("Array-Korobov", "Array-Korobov-Baker")
+CLASSICAL_HORIZONS = {5: 10, 1: 80, 0.5: 300}  # by sigma; about those that the arrays use
 BITS = (31, 52)
 # For three queues. The paper's own sentence, (total, third, second), is the one in Table 6.
 QUEUE_SORTS = {
@@ -63,44 +65,49 @@ def walk_keys(streams: Streams, method: str, key: str, ks: list[int], m: int) ->
     return sweep(streams, ks, run)
 
 
-def jobs(scale: str) -> Iterator[Job]:
-    ks, m = by_scale(scale, ([6, 8], 6), ([10, 12], 100), ([10, 12, 14], 100))
-    sizes = {"ks": ks, "m": m}
+def whole_lattice(streams: Streams, method: str, ks: list[int], m: int) -> Arrays:
+    """The printed multipliers, with 2^k points in place of the prime below."""
+
+    def run(k: int, rng: np.random.Generator) -> arqmc.Estimate:
+        which = named_method(method, k)[2]
+        return arqmc.estimate(models.MM1Queue(0.8), 2**k, points=which, replications=m, rng=rng, workers=1)
+
+    return sweep(streams, ks, run)
+
+
+def classical_forward(streams: Streams, sigma: float, t1: int, ks: list[int], m: int) -> Arrays:
+    def run(k: int, rng: np.random.Generator) -> arqmc.Estimate:
+        n, method, which = named_method("Classical-Korobov-Baker", k)
+        setting: dict[str, Any] = {"method": method, "points": which, "replications": m, "workers": 1}
+        return arqmc.steady_state(models.ClippedWalk(sigma), lambda x: x, n, "forward", t1=t1, rng=rng, **setting)
+
+    return sweep(streams, ks, run)
+
+
+def jobs(settings: Settings) -> Iterator[Job]:
+    sizes, large = settings.sizes("findings"), settings.sizes("findings-bits")
+
+    def finding(function: Callable[..., Arrays], *name: object, **parameters: Any) -> Job:
+        return job(function, "findings", *name, **{"ks": sizes.ks, "m": sizes.m, **parameters})
+
     for name in MATRICES:
-        yield job(algorithm1, "findings", "algorithm1", name, name=name, n=2 ** ks[0])
-    # The floor of 31 bits shows only at the largest n, so the quick scale goes there too.
-    large, few = by_scale(scale, ([5, 6, 7], 6), (list(range(9, 22, 3)), 12), (list(range(9, 22)), 200))
+        yield job(algorithm1, "findings", "algorithm1", name, name=name, n=2 ** sizes.ks[0])
     for bits in BITS:
         setting = {"chain": models.UniformChain(), "points": points.Sobol(bits=bits)}
-        yield job(by_setting, "findings", "bits", bits, ks=large, m=few, **setting)
-    yield job(by_setting, "findings", "joe-kuo", chain=models.MM1Queue(0.8), method="rqmc", **sizes)
+        yield finding(by_setting, "bits", bits, ks=large.ks, m=large.m, **setting)
+    yield finding(by_setting, "joe-kuo", chain=models.MM1Queue(0.8), method="rqmc")
+    for method in LATTICES:
+        yield finding(whole_lattice, "lattice", method, method=method)
+    for sigma, t1 in CLASSICAL_HORIZONS.items():
+        yield finding(classical_forward, "classical", sigma, sigma=sigma, t1=t1)
     early = daily_asian(60, last_day=120)
-    yield reference("findings", "expiry", chain=early, scale=scale)
+    yield reference("findings", "expiry", chain=early, settings=settings)
     for method in ("Classical-Korobov-Baker", *ARRAY_METHODS):
-        yield job(
-            by_named_method,
-            "findings",
-            "expiry",
-            method,
-            chain=early,
-            method=method,
-            sort=sorts.ByKey([1, 0]),
-            **sizes,
-        )
+        yield finding(by_named_method, "expiry", method, chain=early, method=method, sort=sorts.ByKey([1, 0]))
     for method in ARRAY_METHODS:
         for label, sort in QUEUE_SORTS.items():
-            yield job(
-                by_named_method,
-                "findings",
-                "queues",
-                label,
-                method,
-                chain=QUEUES["queues=3"],
-                method=method,
-                sort=sort,
-                **sizes,
-            )
+            yield finding(by_named_method, "queues", label, method, chain=QUEUES["queues=3"], method=method, sort=sort)
         for ties in TIES:
-            yield job(coupling_ties, "findings", "ties", ties, method, method=method, ties=ties, **sizes)
+            yield finding(coupling_ties, "ties", ties, method, method=method, ties=ties)
         for key in WALK_KEYS:
-            yield job(walk_keys, "findings", "walk", key, method, method=method, key=key, **sizes)
+            yield finding(walk_keys, "walk", key, method, method=method, key=key)

@@ -1,3 +1,4 @@
+import dataclasses
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -11,7 +12,7 @@ from ..cells import Cell, cell, gain_cells, slope_cell, variance_samples
 from ..layout import Table
 from ..problems import MATRICES
 from ..store import Runs
-from .experiments import ARRAY_METHODS, BITS, QUEUE_SORTS, TIES, WALK_KEYS
+from .experiments import ARRAY_METHODS, BITS, CLASSICAL_HORIZONS, LATTICES, QUEUE_SORTS, TIES, WALK_KEYS
 
 
 def _by_method(cell: Any) -> tuple[dict[str, str], str]:
@@ -63,6 +64,21 @@ def _direction_numbers(runs: Runs) -> Iterator[Cell]:
         yield from gain_cells(label, "Classical-Sobol", run, paper("queue", "rho=0.8", "reference"))
 
 
+def _lattice_size(runs: Runs) -> Iterator[Cell]:
+    paper = runs.of("markov2008")
+    for method in LATTICES:
+        for label, run in (("prime", paper("queue", "rho=0.8", method)), ("2^k", runs("lattice", method))):
+            yield from gain_cells(label, method, run, paper("queue", "rho=0.8", "reference"))
+
+
+def _classical_forward(runs: Runs) -> Iterator[Cell]:
+    """Against forward Monte Carlo with the same horizon the work is equal, so the efficiency is the VRF."""
+    for sigma in CLASSICAL_HORIZONS:
+        reference = runs.of("cftp2010")(f"sigma={sigma}", "reference")
+        for gain in gain_cells(f"sigma={sigma}", "Classical-Korobov", runs("classical", sigma), reference):
+            yield dataclasses.replace(gain, measure="efficiency")
+
+
 def _expiry(runs: Runs) -> Iterator[Cell]:
     paper = runs.of("markov2008")
     for method in ("Classical-Korobov-Baker", *ARRAY_METHODS):
@@ -96,11 +112,13 @@ TABLES = {
     "algorithm1": Table("Stationary mean of the state, by Algorithm 1 of cftp2010", _algorithm1, _by_method),
     "gray-order": Table("Slopes for the uniform chain, by the order of the Sobol' points", _orders, _by_method),
     "bits": Table("−log10 variance for the square cost, by the digits that the scramble fills", _bits),
+    "table1-lattice": _beside("markov2008 Table 1, ρ = 0.8, by n", _lattice_size, "markov2008", "1", "rho=0.8"),
     "table6-sorts": _beside("markov2008 Table 6, three queues, by sort", _queue_sorts, "markov2008", "6", "queues=3"),
     "direction-numbers": _beside(
         "markov2008 Table 1, ρ = 0.8, by direction numbers", _direction_numbers, "markov2008", "1", "rho=0.8"
     ),
     "table7-expiry": _beside("markov2008 Table 7, s = 60, by expiry", _expiry, "markov2008", "7", "s=60"),
     "coupling-ties": _beside("cftp2010 Table 1, P2 and c1, by the order of ties", _ties, "cftp2010", "1", "P2 c1"),
+    "walk-classical": _beside("cftp2010 Table 3, classical rows, run forward", _classical_forward, "cftp2010", "3"),
     "walk-keys": _beside("cftp2010 Table 3, σ = 5, by the sort's key", _walk_keys, "cftp2010", "3", "sigma=5"),
 }

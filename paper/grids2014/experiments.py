@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 import arqmc
 
 from ..jobs import Arrays, Job, Streams, job, sweep
-from ..settings import by_scale
+from ..settings import Settings
 
 DIMENSIONS = (2, 3, 8, 16)
 INTEGRANDS = ("smooth", "cusp", "discontinuous")
@@ -52,17 +52,12 @@ def illustrations(streams: Streams) -> Arrays:
     return {"scrambled": arqmc.curves.CurveSampler(2, streams(0)).random(256)}
 
 
-def jobs(scale: str) -> Iterator[Job]:
-    top, m = by_scale(scale, (5, 8), (10, 200), (14, 1000))
+def jobs(settings: Settings) -> Iterator[Job]:
+    sizes = settings.sizes("grids2014")
     for d in DIMENSIONS:
-        yield job(extensible, "grids2014", "extensible", d, d=d, top=top, m=m)
+        yield job(extensible, "grids2014", "extensible", d, d=d, top=sizes.ks[-1], m=sizes.m)
+    sizes = settings.sizes("grids2014-adaptive")
     for d in DIMENSIONS[:2]:
-        for adaptive in (False, True):
-            setting = {
-                "d": d,
-                "adaptive": adaptive,
-                "ks": list(range(4, by_scale(scale, 7, 11, 17), 2)),
-                "m": min(m, 100),
-            }
-            yield job(near_the_jump, "grids2014", "adaptive" if adaptive else "plain", d, **setting)
+        for name in ("plain", "adaptive"):
+            yield job(near_the_jump, "grids2014", name, d, d=d, adaptive=name == "adaptive", ks=sizes.ks, m=sizes.m)
     yield job(illustrations, "grids2014", "illustrations")

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from arqmc import curves
 
 from ..cells import Floats, variances
-from ..drawing import hilbert_curve, square
+from ..drawing import hilbert_stages, square
 from ..store import Runs
 from ..style import COLOURS, against_n, legend, panels
 from .experiments import DIMENSIONS, INTEGRANDS
@@ -14,11 +14,7 @@ from .experiments import DIMENSIONS, INTEGRANDS
 
 def stages(runs: Runs) -> Figure:
     """The first four stages of Hilbert's curve."""
-    figure, axes = panels(1, 4, 1.7)
-    for level, panel in enumerate(axes, start=1):
-        square(panel, f"stage {level}")
-        hilbert_curve(panel, level)
-    return figure
+    return hilbert_stages((1, 2, 3, 4))
 
 
 def _scatter(samples: list[Floats]) -> Figure:

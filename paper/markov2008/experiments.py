@@ -8,7 +8,7 @@ from arqmc import models, points, sorts
 
 from ..jobs import Arrays, Job, Streams, job, reference
 from ..problems import QUEUES, by_named_method, daily_asian, total_then_last
-from ..settings import by_scale
+from ..settings import Settings
 
 RHOS = (0.2, 0.5, 0.8)
 UNBOUNDED = ("Classical-Korobov-Baker", "Array-Korobov-Baker", "Array-Sobol")
@@ -52,14 +52,21 @@ def illustrations(streams: Streams) -> Arrays:
     }
 
 
-def jobs(scale: str) -> Iterator[Job]:
-    ks, m = by_scale(scale, ([6, 8], 8), ([10, 12], 100), (list(range(10, 21, 2)), 100))
+def shared(study: str, case: str, method: str) -> tuple[str, str, str]:
+    """The job that a cell reads. In Table 2, d = 1 is Table 1's queue, and so is any d under a classical method."""
+    if study == "dimension" and (case.endswith("d=1") or method.startswith("Classical")):
+        return "queue", case.split()[0], method
+    return study, case, method
+
+
+def jobs(settings: Settings) -> Iterator[Job]:
     for name, study in STUDIES.items():
-        sizes = [by_scale(scale, 6, 10, 18)] if name == "dimension" else ks
+        sizes = settings.sizes("markov2008-table2" if name == "dimension" else "markov2008")
         for case, chain in study.cases.items():
             if name != "dimension":
-                yield reference("markov2008", name, case, chain=chain, scale=scale)
+                yield reference("markov2008", name, case, chain=chain, settings=settings)
             for method in study.methods:
-                setting = {"chain": chain, "method": method, "sort": _sort(name, chain), "ks": sizes, "m": m}
-                yield job(by_named_method, "markov2008", name, case, method, **setting)
+                if shared(name, case, method)[0] == name:
+                    setting = {"chain": chain, "method": method, "sort": _sort(name, chain), "ks": sizes.ks}
+                    yield job(by_named_method, "markov2008", name, case, method, **setting, m=sizes.m)
     yield job(illustrations, "markov2008", "illustrations")

@@ -5,15 +5,17 @@ from typing import Any
 from ..cells import Cell, gain_cells
 from ..layout import Place, Table, by_size
 from ..store import Runs
-from .experiments import STUDIES
+from .experiments import STUDIES, shared
 
 
 def _cells(study: str, output: int, runs: Runs) -> Iterator[Cell]:
+    ks = runs.settings.sizes("markov2008-table2" if study == "dimension" else "markov2008").ks
     for case in STUDIES[study].cases:
         # A path's variance does not depend on how its draws are grouped into steps.
         reference = runs("queue" if study == "dimension" else study, case.split()[0], "reference")
         for method in STUDIES[study].methods:
-            yield from gain_cells(case, method, runs(study, case, method), reference, output)
+            cells = gain_cells(case, method, runs(*shared(study, case, method)), reference, output)
+            yield from (cell for cell in cells if cell.k in ks)
 
 
 def _by_d(cell: Any) -> tuple[dict[str, str], str]:

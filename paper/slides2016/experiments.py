@@ -7,7 +7,7 @@ from arqmc import sorts
 
 from ..jobs import Arrays, Job, Streams, job, sweep
 from ..problems import by_setting
-from ..settings import by_scale
+from ..settings import Settings
 
 OPTION = arqmc.models.AsianOption(rate=0.05, sigma=0.15, times=np.arange(1, 14) / 52)
 METHODS = {"Monte Carlo": "mc", "classical RQMC": "rqmc", "Array-RQMC, split sort": "array"}
@@ -23,19 +23,10 @@ def by_batches(streams: Streams, exponent: float, ks: list[int], m: int) -> Arra
     return sweep(streams, ks, run)
 
 
-def jobs(scale: str) -> Iterator[Job]:
-    ks, m = by_scale(scale, ([5, 6, 7], 8), (list(range(8, 13)), 100), (list(range(8, 21, 2)), 100))
+def jobs(settings: Settings) -> Iterator[Job]:
+    sizes = settings.sizes("slides2016")
     for method in METHODS.values():
-        yield job(
-            by_setting,
-            "slides2016",
-            "asian",
-            method,
-            chain=OPTION,
-            ks=ks,
-            m=m,
-            method=method,
-            sort=sorts.Split(),
-        )
+        setting = {"chain": OPTION, "method": method, "sort": sorts.Split()}
+        yield job(by_setting, "slides2016", "asian", method, ks=sizes.ks, m=sizes.m, **setting)
     for index, exponent in enumerate(EXPONENTS.values()):
-        yield job(by_batches, "slides2016", "batches", index, exponent=exponent, ks=ks, m=m)
+        yield job(by_batches, "slides2016", "batches", index, exponent=exponent, ks=sizes.ks, m=sizes.m)

@@ -8,7 +8,7 @@ from arqmc import diagnostics, inversion, sorts
 from arqmc.models import UniformChain
 
 from ..cells import Floats, variances
-from ..drawing import Box, cuts, hilbert_curve, numbered, square
+from ..drawing import Box, cuts, hilbert_curve, hilbert_stages, numbered, square
 from ..sorting2018.experiments import DISCREPANCIES, POINT_SETS
 from ..store import Runs
 from ..style import COLOURS, against_n, legend, panels
@@ -38,12 +38,8 @@ def matching(sort: sorts.Sort, counts: tuple[int, ...], plane: bool, runs: Runs)
 
 
 def curve_levels(runs: Runs) -> Figure:
-    """Hilbert's curve at three levels."""
-    figure, axes = panels(1, 3, 2.3)
-    for level, panel in enumerate(axes, start=2):
-        square(panel, f"level {level}")
-        hilbert_curve(panel, level)
-    return figure
+    """Hilbert's curve at three stages."""
+    return hilbert_stages((2, 3, 4))
 
 
 def hilbert_sort(runs: Runs) -> Figure:
@@ -109,8 +105,7 @@ def asian_methods(runs: Runs) -> Figure:
     figure, (axes,) = panels(1, 1, 3.2)
     results = {label: runs("asian", method) for label, method in METHODS.items()}
     series = {label: (run["n"], variances(run)) for label, run in results.items()}
-    against_n(axes, series, "variance", (-1, -2), fitted=True)
-    axes.set_yscale("log", base=2)
+    against_n(axes, series, "variance", (-1, -2), fitted=True, base=2)
     return legend(figure, 2)
 
 
@@ -119,8 +114,7 @@ def asian_batches(runs: Runs) -> Figure:
     figure, (axes,) = panels(1, 1, 3.2)
     results = {f"n1 = {label}": runs("batches", index) for index, label in enumerate(EXPONENTS)}
     series = {label: (run["n"], variances(run)) for label, run in results.items()}
-    against_n(axes, series, "variance", (-1, -2), fitted=True)
-    axes.set_yscale("log", base=2)
+    against_n(axes, series, "variance", (-1, -2), fitted=True, base=2)
     return legend(figure, 3)
 
 

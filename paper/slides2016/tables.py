@@ -1,11 +1,9 @@
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
 from arqmc.models import UniformChain
 
-from ..cells import Cell, resampled, slope_cell, variance_samples
+from ..cells import Cell, mean_samples, slope_cell, variance_samples
 from ..layout import Table
 from ..sorting2018 import tables as article
 from ..sorting2018.experiments import DISCREPANCIES, POINT_SETS
@@ -18,8 +16,7 @@ def _slopes(runs: Runs) -> Iterator[Cell]:
         for output, cost in enumerate(UniformChain.COSTS):
             yield slope_cell(cost, name, costs, variance_samples(costs, output, exact=0))
         for output, kind in enumerate(DISCREPANCIES):
-            means = [rows.mean(axis=1) for rows in resampled(states["replicates"][:, :, output])]
-            yield slope_cell(kind, name, states, np.array(means))
+            yield slope_cell(kind, name, states, mean_samples(states, output))
 
 
 def _by_case(cell: Any) -> tuple[dict[str, str], str]:

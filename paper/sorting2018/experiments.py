@@ -7,7 +7,7 @@ import arqmc
 from arqmc import diagnostics, models, points, sorts
 
 from ..jobs import Arrays, Job, Streams, job, reference, sweep
-from ..settings import by_scale
+from ..settings import Settings
 
 # The paper's multipliers for two dimensions, by k = log2 n.
 _PRINTED = (149, 275, 857, 1731, 2431, 6915, 12545, 19463, 50673, 96407, 204843, 443165, 768165)
@@ -79,14 +79,14 @@ def illustrations(streams: Streams) -> Arrays:
     }
 
 
-def jobs(scale: str) -> Iterator[Job]:
-    ks, m = by_scale(scale, (range(5, 8), 8), (range(9, 14), 200), (range(9, 22), 200))
+def jobs(settings: Settings) -> Iterator[Job]:
+    sizes = settings.sizes("sorting2018-table1")
     for name in POINT_SETS:
-        yield job(uniform_costs, "sorting2018", "costs", name, name=name, ks=list(ks), m=m)
-        yield job(uniform_states, "sorting2018", "states", name, name=name, ks=list(ks), m=m)
-    ks, m = by_scale(scale, (range(5, 8), 8), (range(9, 14), 100), (range(9, 21), 100))
-    yield reference("sorting2018", "asian", chain=models.AsianOption(), scale=scale)
+        yield job(uniform_costs, "sorting2018", "costs", name, name=name, ks=sizes.ks, m=sizes.m)
+        yield job(uniform_states, "sorting2018", "states", name, name=name, ks=sizes.ks, m=sizes.m)
+    sizes = settings.sizes("sorting2018-table2")
+    yield reference("sorting2018", "asian", chain=models.AsianOption(), settings=settings)
     for sort in SORTS:
         for name in ASIAN_POINT_SETS:
-            yield job(asian, "sorting2018", "asian", sort, name, sort=sort, name=name, ks=list(ks), m=m)
+            yield job(asian, "sorting2018", "asian", sort, name, sort=sort, name=name, ks=sizes.ks, m=sizes.m)
     yield job(illustrations, "sorting2018", "illustrations")

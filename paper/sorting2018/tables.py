@@ -5,7 +5,7 @@ import numpy as np
 
 from arqmc.models import UniformChain
 
-from ..cells import Cell, cell, gains, resampled, seconds_cell, slope_cell, variance_samples
+from ..cells import Cell, cell, gains, mean_samples, seconds_cell, slope_cell, variance_samples
 from ..layout import Table
 from ..store import Runs
 from .experiments import ASIAN_POINT_SETS, DISCREPANCIES, POINT_SETS, SORTS
@@ -14,8 +14,7 @@ from .experiments import ASIAN_POINT_SETS, DISCREPANCIES, POINT_SETS, SORTS
 def _uniform(runs: Runs) -> Iterator[Cell]:
     for name in POINT_SETS:
         states = runs("states", name)
-        means = [rows.mean(axis=1) for rows in resampled(states["replicates"][:, :, DISCREPANCIES.index("l2")])]
-        yield slope_cell("discrepancy", name, states, np.array(means))
+        yield slope_cell("discrepancy", name, states, mean_samples(states, DISCREPANCIES.index("l2")))
         run = runs("costs", name)
         for cost in ("linear", "square", "hinge", "indicator"):
             yield slope_cell(cost, name, run, variance_samples(run, UniformChain.COSTS.index(cost), exact=0))

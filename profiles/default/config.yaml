@@ -1,4 +1,8 @@
 cores: all
+# For the jobs that only read results. Experiments declare their own.
+default-resources:
+  mem_mb: 1000
+  runtime: 10
 # The default solves an integer program for each job, which takes longer than most quick jobs.
 scheduler: greedy
 # After a kill, just run it again. Results are written atomically, so a stale lock protects nothing.

@@ -1,0 +1,61 @@
+"""The committed results: copying a run into the repository, and drawing its figures again."""
+
+import dataclasses
+import json
+import os
+import shutil
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+from . import catalogue, store, style
+from .comparison import read_comparison
+from .overview import overview
+from .settings import Settings, from_config
+
+RESULTS = Path("paper/results")
+FIGURES = Path("figures")
+
+
+def _copy(source: Path, target: Path) -> None:
+    with store.replacing(target) as path:
+        shutil.copyfile(source, path)
+
+
+def publish(folder: Path, settings: Settings) -> None:
+    if settings.scale != "full":
+        raise ValueError(f"only the full scale is published, not {settings.scale!r}")
+    results = ["comparison.csv", "report.pdf"]
+    figures = ["overview.pdf", "overview.png"]
+    for document in catalogue.DOCUMENTS:
+        results += [job.path for job in catalogue.jobs(document, settings)] + catalogue.table_files(document)
+        figures += catalogue.figure_files(document)
+    for names, target in ((results, RESULTS), (figures, FIGURES)):
+        for name in names:
+            _copy(folder / name, target / name)
+        for document in catalogue.DOCUMENTS:
+            for path in (target / document).rglob("*.*"):
+                if path.relative_to(target).as_posix() not in names:
+                    path.unlink()
+    with store.replacing(RESULTS / "settings.json") as path:
+        path.write_text(json.dumps(dataclasses.asdict(settings)) + "\n")
+
+
+def published_settings(folder: Path = RESULTS) -> Settings:
+    if not (folder / "settings.json").exists():
+        raise FileNotFoundError(f"{folder} holds no results; `snakemake publish` puts them there")
+    return from_config(json.loads((folder / "settings.json").read_text()))
+
+
+def _redraw(document: str, name: str) -> None:
+    runs = store.Runs(RESULTS, document, published_settings())
+    style.save(catalogue.figures(document)[name](runs), FIGURES / document / name)
+
+
+def redraw() -> None:
+    published_settings()
+    figures = [(document, name) for document in catalogue.DOCUMENTS for name in catalogue.figures(document)]
+    with ProcessPoolExecutor(min(len(figures), os.cpu_count() or 1)) as pool:
+        drawn = [pool.submit(_redraw, *figure) for figure in figures]
+        style.save(overview(read_comparison(RESULTS)), FIGURES / "overview")
+        for future in drawn:
+            future.result()
