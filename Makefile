@@ -66,4 +66,4 @@ aarch64: build
 	bash tools/aarch64.sh
 
 slurm: build
-	bash tools/slurm.sh
+	bash tools/slurm.sh cftp2010

@@ -3,6 +3,7 @@ cores: all
 default-resources:
   mem_mb: 1000
   runtime: 10
+  disk_mb: 100
 # The default solves an integer program for each job, which takes longer than most quick jobs.
 scheduler: greedy
 # After a kill, just run it again. Results are written atomically, so a stale lock protects nothing.
