@@ -93,12 +93,14 @@ def against_n(
     log_scales(axes, 2, base)
     lines = [(np.asarray(n, float), np.asarray(values)) for n, values in series.values()]
     taken: list[int] = []
-    for slope in slopes:
-        _guide(axes, lines, slope, taken)
+    ends = sorted(((_guide(axes, lines, slope, taken), slope) for slope in slopes), key=lambda guide: guide[0][1])
+    crowded = len(ends) == 2 and math.log(ends[1][0][1] / ends[0][0][1]) < 0.08 * np.ptp(np.log(axes.get_ylim()))
+    for (end, slope), shift in zip(ends, (-5, 5) if crowded else [0] * len(ends), strict=True):
+        axes.annotate(f"$n^{{{slope}}}$", end, (3, shift), textcoords="offset points", color=GUIDE, va="center")
 
 
-def _guide(axes: Axes, lines: list[tuple[Any, Any]], slope: float | str, taken: list[int]) -> None:
-    """Drawn just above the series whose own slope is the nearest, or below if another guide is there."""
+def _guide(axes: Axes, lines: list[tuple[Any, Any]], slope: float | str, taken: list[int]) -> tuple[float, float]:
+    """Drawn just above the series whose own slope is the nearest, or below if another is there. Gives its end."""
     top, _, bottom = str(slope).partition("/")
     power = float(top) / float(bottom or 1)
     nearest = int(np.argmin([abs(convergence_slope(*line).slope - power) for line in lines]))
@@ -107,14 +109,7 @@ def _guide(axes: Axes, lines: list[tuple[Any, Any]], slope: float | str, taken: 
     ends = n[[0, -1]]
     heights = offset * np.exp(np.mean(np.log(values / n**power))) * ends**power
     axes.plot(ends, heights, color=GUIDE, linestyle=":", linewidth=1)
-    axes.annotate(
-        f"$n^{{{slope}}}$",
-        (ends[1], heights[1]),
-        (3, 0),
-        textcoords="offset points",
-        color=GUIDE,
-        va="center",
-    )
+    return ends[1], heights[1]
 
 
 def save(figure: Figure, stem: Path) -> None:
