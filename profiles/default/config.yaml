@@ -9,3 +9,5 @@ scheduler: greedy
 # After a kill, just run it again. Results are written atomically, so a stale lock protects nothing.
 rerun-incomplete: true
 nolock: true
+# Source edits reach Snakemake as changed params, which Snakemake 9.0 overlooks unless they are named here.
+rerun-triggers: [mtime, params, input, code]
