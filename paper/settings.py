@@ -29,6 +29,8 @@ class Settings:
     def sizes(self, study: str) -> Sizes:
         """Sizes above max_k are left out, but a study of one size moves down to an even one."""
         whole = _all_sizes()[study][self.scale]
+        if study.endswith("reference"):  # cheap, and every size is measured against it
+            return whole
         return dataclasses.replace(whole, ks=[k for k in whole.ks if k <= self.max_k] or [self.max_k // 2 * 2])
 
     @property

@@ -19,6 +19,7 @@ def discussion(cells: pd.DataFrame, comparison: pd.DataFrame) -> list[str]:
         "The findings repeat it with an unstable quicksort and with random ties.",
         f"In Table 3 the median ratio is {median_ratio(comparison, 'cftp2010', '3', '', 'Array')} for the arrays and "
         f"{median_ratio(comparison, 'cftp2010', '3', '', 'Classical')} for the classical rule, which sorts nothing. "
-        "A gap that both share suggests that the paper counts work differently, but we could not identify how. "
-        "Ties cannot be the cause, since only equal states tie here, and a poorer key lowers only the Sobol' cells.",
+        "The classical rows are closer when run forward, as the findings show. The arrays' gap grows with n, and we "
+        "could not find its cause. It is not the order of ties, since only equal states tie here, and a poorer key "
+        "lowers mainly the Sobol' cells.",
     ]

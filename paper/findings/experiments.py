@@ -1,3 +1,4 @@
+import functools
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -6,11 +7,22 @@ import numpy as np
 import arqmc
 from arqmc import models, points, sorts
 
-from ..jobs import Arrays, Job, Streams, job, reference, sweep
-from ..problems import MATRICES, QUEUES, by_named_method, by_setting, daily_asian, named_method, state_costs
+from ..jobs import Arrays, Job, Streams, job, monte_carlo, reference, sweep
+from ..problems import (
+    MATRICES,
+    QUEUES,
+    by_named_method,
+    by_setting,
+    daily_asian,
+    named_method,
+    state_costs,
+    total_then_last,
+)
 from ..settings import Settings
 
 ARRAY_METHODS = ("Array-Korobov-Baker", "Array-Sobol")
+THREE_METHODS = ("Classical-Korobov-Baker", *ARRAY_METHODS)
+EARLY_DATES = (10, 60)
 LATTICES = ("Array-Korobov", "Array-Korobov-Baker")
 CLASSICAL_HORIZONS = {5: 10, 1: 80, 0.5: 300}  # by sigma; about those that the arrays use
 BITS = (31, 52)
@@ -31,6 +43,28 @@ def as_printed(matrix: Any) -> arqmc.Chain:
         stop=lambda x, j: np.ptp(x, axis=1) == 0,
         final=lambda x: x[:, 0],
     )
+
+
+def total_over_threshold(queues: models.QueuesInSeries) -> arqmc.Chain:
+    """Table 6's chain, but the threshold is on the number in the whole system, not in the last queue."""
+    edges = np.cumsum(queues.services) / (queues.arrival + sum(queues.services))
+    # An event is a service at one of the queues, or else an arrival.
+    moves = np.eye(len(edges) + 1, len(edges), 1) - np.eye(len(edges) + 1, len(edges))
+    moves[-1, 0] = 1
+
+    def step(x: Any, u: Any, j: int) -> Any:
+        moved = x + moves.take(np.searchsorted(edges, u[:, 0]), axis=0)
+        return np.where(functools.reduce(np.minimum, moved.T)[:, None] < 0, x, moved)
+
+    steps = queues.steps or 0
+    return arqmc.Chain(queues.x0, step, steps=steps, cost=lambda x, j: (sum(x.T) > queues.threshold) / steps)
+
+
+def total_cost(streams: Streams, case: str, method: str, ks: list[int], m: int) -> Arrays:
+    chain = total_over_threshold(QUEUES[case])
+    if method == "reference":
+        return monte_carlo(streams, chain, ks[-1], 8)
+    return by_named_method(streams, chain, method, total_then_last(chain.x0.size), ks, m)
 
 
 def algorithm1(streams: Streams, name: str, n: int) -> Arrays:
@@ -97,13 +131,19 @@ def jobs(settings: Settings) -> Iterator[Job]:
         yield finding(by_setting, "bits", bits, ks=large.ks, m=large.m, **setting)
     yield finding(by_setting, "joe-kuo", chain=models.MM1Queue(0.8), method="rqmc")
     for method in LATTICES:
-        yield finding(whole_lattice, "lattice", method, method=method)
+        yield finding(whole_lattice, "lattice", method, method=method, ks=settings.sizes("findings-lattice").ks)
     for sigma, t1 in CLASSICAL_HORIZONS.items():
         yield finding(classical_forward, "classical", sigma, sigma=sigma, t1=t1)
-    early = daily_asian(60, last_day=120)
-    yield reference("findings", "expiry", chain=early, settings=settings)
-    for method in ("Classical-Korobov-Baker", *ARRAY_METHODS):
-        yield finding(by_named_method, "expiry", method, chain=early, method=method, sort=sorts.ByKey([1, 0]))
+    for case in QUEUES:
+        for method in ("reference", *THREE_METHODS):
+            yield finding(total_cost, "total", case, method, case=case, method=method)
+    for dates in EARLY_DATES:
+        early = daily_asian(dates, last_day=120)
+        yield reference("findings", "expiry", dates, chain=early, settings=settings)
+        for method in THREE_METHODS:
+            yield finding(
+                by_named_method, "expiry", dates, method, chain=early, method=method, sort=sorts.ByKey([1, 0])
+            )
     for method in ARRAY_METHODS:
         for label, sort in QUEUE_SORTS.items():
             yield finding(by_named_method, "queues", label, method, chain=QUEUES["queues=3"], method=method, sort=sort)

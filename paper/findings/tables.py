@@ -1,4 +1,5 @@
 import dataclasses
+import functools
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -10,9 +11,19 @@ from arqmc.models import UniformChain
 
 from ..cells import Cell, cell, gain_cells, slope_cell, variance_samples
 from ..layout import Table
-from ..problems import MATRICES
+from ..problems import MATRICES, QUEUES
 from ..store import Runs
-from .experiments import ARRAY_METHODS, BITS, CLASSICAL_HORIZONS, LATTICES, QUEUE_SORTS, TIES, WALK_KEYS
+from .experiments import (
+    ARRAY_METHODS,
+    BITS,
+    CLASSICAL_HORIZONS,
+    EARLY_DATES,
+    LATTICES,
+    QUEUE_SORTS,
+    THREE_METHODS,
+    TIES,
+    WALK_KEYS,
+)
 
 
 def _by_method(cell: Any) -> tuple[dict[str, str], str]:
@@ -79,11 +90,20 @@ def _classical_forward(runs: Runs) -> Iterator[Cell]:
             yield dataclasses.replace(gain, measure="efficiency")
 
 
-def _expiry(runs: Runs) -> Iterator[Cell]:
+def _queue_cost(case: str, runs: Runs) -> Iterator[Cell]:
     paper = runs.of("markov2008")
-    for method in ("Classical-Korobov-Baker", *ARRAY_METHODS):
-        yield from gain_cells("day 240", method, paper("asian", "s=60", method), paper("asian", "s=60", "reference"))
-        yield from gain_cells("day 120", method, runs("expiry", method), runs("expiry", "reference"))
+    for method in THREE_METHODS:
+        yield from gain_cells(
+            "last queue", method, paper("series", case, method), paper("series", case, "reference"), 1
+        )
+        yield from gain_cells("whole system", method, runs("total", case, method), runs("total", case, "reference"))
+
+
+def _expiry(dates: int, runs: Runs) -> Iterator[Cell]:
+    paper, case = runs.of("markov2008"), f"s={dates}"
+    for method in THREE_METHODS:
+        yield from gain_cells("day 240", method, paper("asian", case, method), paper("asian", case, "reference"))
+        yield from gain_cells("day 120", method, runs("expiry", dates, method), runs("expiry", dates, "reference"))
 
 
 def _ties(runs: Runs) -> Iterator[Cell]:
@@ -117,7 +137,22 @@ TABLES = {
     "direction-numbers": _beside(
         "markov2008 Table 1, ρ = 0.8, by direction numbers", _direction_numbers, "markov2008", "1", "rho=0.8"
     ),
-    "table7-expiry": _beside("markov2008 Table 7, s = 60, by expiry", _expiry, "markov2008", "7", "s=60"),
+    **{
+        f"table6-cost-{case[-1]}": _beside(
+            f"markov2008 Table 6, {case[-1]} queues, by what must exceed K",
+            functools.partial(_queue_cost, case),
+            "markov2008",
+            "6",
+            case,
+        )
+        for case in QUEUES
+    },
+    **{
+        f"table7-expiry-{s}": _beside(
+            f"markov2008 Table 7, s = {s}, by expiry", functools.partial(_expiry, s), "markov2008", "7", f"s={s}"
+        )
+        for s in EARLY_DATES
+    },
     "coupling-ties": _beside("cftp2010 Table 1, P2 and c1, by the order of ties", _ties, "cftp2010", "1", "P2 c1"),
     "walk-classical": _beside("cftp2010 Table 3, classical rows, run forward", _classical_forward, "cftp2010", "3"),
     "walk-keys": _beside("cftp2010 Table 3, σ = 5, by the sort's key", _walk_keys, "cftp2010", "3", "sigma=5"),
