@@ -15,6 +15,12 @@
     }                                      \
     return kept;
 
+#define KEPT_OF_FOUR(FROM) {                                                \
+    FROM(0, 0, 0, 0), FROM(0, 0, 0, 0), FROM(1, 0, 0, 0), FROM(0, 1, 0, 0), \
+    FROM(2, 0, 0, 0), FROM(0, 2, 0, 0), FROM(1, 2, 0, 0), FROM(0, 1, 2, 0), \
+    FROM(3, 0, 0, 0), FROM(0, 3, 0, 0), FROM(1, 3, 0, 0), FROM(0, 1, 3, 0), \
+    FROM(2, 3, 0, 0), FROM(0, 2, 3, 0), FROM(1, 2, 3, 0), FROM(0, 1, 2, 3)}
+
 static inline ptrdiff_t compress_doubles(
     const double *items, const unsigned char *dropped, ptrdiff_t count, double *out)
 {
@@ -28,12 +34,8 @@ static inline ptrdiff_t compress_doubles(
         kept += __builtin_popcount(keep);
     }
 #elif defined(__AVX2__)
-#define FROM(a, b, c, d) {2 * a, 2 * a + 1, 2 * b, 2 * b + 1, 2 * c, 2 * c + 1, 2 * d, 2 * d + 1}
-    static const int32_t moves[16][8] = {
-        FROM(0, 0, 0, 0), FROM(0, 0, 0, 0), FROM(1, 0, 0, 0), FROM(0, 1, 0, 0),
-        FROM(2, 0, 0, 0), FROM(0, 2, 0, 0), FROM(1, 2, 0, 0), FROM(0, 1, 2, 0),
-        FROM(3, 0, 0, 0), FROM(0, 3, 0, 0), FROM(1, 3, 0, 0), FROM(0, 1, 3, 0),
-        FROM(2, 3, 0, 0), FROM(0, 2, 3, 0), FROM(1, 2, 3, 0), FROM(0, 1, 2, 3)};
+#define HALVES(a, b, c, d) {2 * a, 2 * a + 1, 2 * b, 2 * b + 1, 2 * c, 2 * c + 1, 2 * d, 2 * d + 1}
+    static const int32_t moves[16][8] = KEPT_OF_FOUR(HALVES);
     for (; i + 16 <= count; i += 16) {
         __m128i flags = _mm_loadu_si128((const __m128i *)(dropped + i));
         unsigned keep = _mm_movemask_epi8(_mm_cmpeq_epi8(flags, _mm_setzero_si128()));
@@ -58,6 +60,19 @@ static inline ptrdiff_t compress_indices(
         __mmask16 keep = _mm_testn_epi8_mask(flags, flags);
         _mm512_storeu_si512(out + kept, _mm512_maskz_compress_epi32(keep, _mm512_loadu_si512(items + i)));
         kept += __builtin_popcount(keep);
+    }
+#elif defined(__AVX2__)
+#define WHOLES(a, b, c, d) {a, b, c, d}
+    static const int32_t moves[16][4] = KEPT_OF_FOUR(WHOLES);
+    for (; i + 16 <= count; i += 16) {
+        __m128i flags = _mm_loadu_si128((const __m128i *)(dropped + i));
+        unsigned keep = _mm_movemask_epi8(_mm_cmpeq_epi8(flags, _mm_setzero_si128()));
+        for (int part = 0; part < 16; part += 4, keep >>= 4) {
+            __m128 four = _mm_loadu_ps((const float *)(items + i + part));
+            __m128i move = _mm_loadu_si128((const __m128i *)moves[keep & 15]);
+            _mm_storeu_ps((float *)(out + kept), _mm_permutevar_ps(four, move));
+            kept += __builtin_popcount(keep & 15);
+        }
     }
 #endif
     COMPRESS_THE_REST

@@ -4,8 +4,11 @@ from libc.math cimport copysign, fabs, sqrt
 from libc.stdint cimport uint32_t
 
 from arqmc._kernels.compress cimport compress_doubles, compress_indices
-from arqmc._kernels.elementary cimport lesser, log, scaled_log
+from arqmc._kernels.elementary cimport Reduced, finish_log, lesser, log, reduce_log
 from arqmc._kernels.parts cimport BLOCK
+
+cdef enum:
+    PASS = 256
 
 
 cdef inline double septic(
@@ -48,6 +51,22 @@ cdef double normal_far_tail(double p) noexcept nogil:
     )
 
 
+cdef inline void minus_log(double* x, Py_ssize_t count, bint complement) noexcept nogil:
+    """-log(x) or -log(1 - x). In two passes, since a processor overlaps short formulas better than a long one."""
+    cdef double f[PASS]
+    cdef double s[PASS]
+    cdef Reduced part
+    cdef Py_ssize_t i, size
+    while count > 0:
+        size = min(PASS, count)
+        for i in range(size):
+            part = reduce_log(1.0 - x[i] if complement else x[i])
+            x[i], f[i], s[i] = part.e, part.f, part.s
+        for i in range(size):
+            x[i] = -finish_log(x[i], f[i], s[i])
+        x, count = x + PASS, count - PASS
+
+
 cdef void to_normal(double* u, Py_ssize_t count) noexcept nogil:
     # The tails are 15% of the draws and cost the most, so they are packed before they are computed.
     cdef unsigned char central[BLOCK]
@@ -65,7 +84,10 @@ cdef void to_normal(double* u, Py_ssize_t count) noexcept nogil:
     for i in range(count):
         u[i] = normal_centre(u[i] - 0.5)
     for i in range(tails):
-        value[i] = sqrt(-scaled_log(lesser(given[i], 1.0 - given[i]), 0))
+        value[i] = lesser(given[i], 1.0 - given[i])
+    minus_log(value, tails, False)
+    for i in range(tails):
+        value[i] = sqrt(value[i])
     for i in range(tails):
         value[i] = copysign(normal_tail(value[i] - 1.6), given[i] - 0.5)
     for i in range(tails):
@@ -75,6 +97,4 @@ cdef void to_normal(double* u, Py_ssize_t count) noexcept nogil:
 
 cdef inline void to_exponential(double* u, Py_ssize_t count) noexcept nogil:
     """For the library's own points, where 1 - u loses nothing that they carry."""
-    cdef Py_ssize_t i
-    for i in range(count):
-        u[i] = -scaled_log(1.0 - u[i], 0)
+    minus_log(u, count, True)

@@ -311,11 +311,14 @@ cdef inline bint any_set(const unsigned char* flags, Py_ssize_t count) noexcept 
 
 
 cdef inline void gather(const double* row, const uint32_t* order, Py_ssize_t count, double* out) noexcept nogil:
-    cdef Py_ssize_t i, fetched = count - 48 if count > 1 << 15 else 0
-    for i in range(fetched):
-        prefetch(row + order[i + 48])
-        out[i] = row[order[i]]
-    for i in range(fetched, count):
+    cdef Py_ssize_t i, line, fetched = count // 8 - 8 if count > 1 << 15 else 0
+    for line in range(fetched):
+        # Where ranks change little in a step, reading ahead in order brings most lines before they are wanted.
+        prefetch(row + 8 * line + count // 16, 0, 2)
+        for i in range(8 * line, 8 * line + 8):
+            prefetch(row + order[i + 48])
+            out[i] = row[order[i]]
+    for i in range(8 * fetched, count):
         out[i] = row[order[i]]
 
 

@@ -1,10 +1,11 @@
 """The documents' chains. Each loop is one scalar formula, free of branches so that it vectorizes."""
 
 cimport numpy as cnp
+from libc.math cimport fabs
 from libc.string cimport memcpy
 
 from arqmc._kernels.chain cimport Block, CompiledChain
-from arqmc._kernels.elementary cimport exp, greater, lesser, sine_of_turn
+from arqmc._kernels.elementary cimport exp, exp_near_zero, greater, lesser, sine_of_turn
 from arqmc._kernels.parts cimport BLOCK
 
 import numpy as np
@@ -126,8 +127,14 @@ cdef class AsianOption(CompiledChain):
         cdef Py_ssize_t i, date = min(block.j, self.last_step) - 1
         cdef double drift = (<double*>self.drifts.data)[date], spread = (<double*>self.spreads.data)[date]
         cdef double share = 1.0 / block.j, strike = self.strike, discount = self.discount
+        cdef unsigned long long far = 0
         for i in range(block.count):
+            far |= 0 if fabs(drift + spread * z[i]) < 0.34 else 1
+        for i in range(block.count if far else 0):
             price[i] *= exp(drift + spread * z[i])
+        for i in range(0 if far else block.count):  # the same bits in half the time
+            price[i] *= exp_near_zero(drift + spread * z[i])
+        for i in range(block.count):
             average[i] += share * (price[i] - average[i])
         block.costless = block.j != self.last_step
         for i in range(0 if block.costless else block.count):

@@ -4,7 +4,7 @@ cimport numpy as cnp
 from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 
 from arqmc._kernels.bits cimport random_word, substream, unit
-from arqmc._kernels.elementary cimport greater, lesser
+from arqmc._kernels.elementary cimport lesser
 from arqmc._kernels.parts cimport BLOCK, Source
 
 import numpy as np
@@ -22,7 +22,8 @@ SCRAMBLES = {None: NONE, "shift": SHIFT, "lms": LMS, "nested": NESTED}
 
 
 cdef inline double inside(double u) noexcept nogil:
-    return greater(lesser(u, 0.9999999999999999), 1.1102230246251565e-16)
+    """Rounding can carry a point to 1, but never to 0."""
+    return lesser(u, 0.9999999999999999)
 
 
 cdef class Points(Source):
@@ -237,6 +238,12 @@ cdef class Lattice(Points):
         cdef uint64_t stride = self.stride, shift = self.shift
         cdef uint32_t rest = self.stride_rest
         cdef Py_ssize_t i
+        cdef uint64_t whole = shift + numbers[0] * stride, part = <uint64_t>numbers[0] * rest
+        if numbers[count - 1] - numbers[0] == count - 1:  # no gaps, so sums can stand for the products
+            for i in range(count):
+                out[i] = unit(whole + (part >> 32))
+                whole, part = whole + stride, part + rest
+            return
         for i in range(count):
             out[i] = unit(shift + numbers[i] * stride + (<uint64_t>numbers[i] * rest >> 32))
 

@@ -1,7 +1,7 @@
 # An exact sort of doubles, without NaN, that spreads them by value instead of comparing them.
 #
 # A partition scatters the values into leaves that fit the cache. A leaf deals its values into bins of about
-# ten, and a sorting network runs on eight bins at once, one in each lane. Whatever resists this, a
+# ten, and a sorting network runs on several bins at once, one in each lane. Whatever resists this, a
 # crowded bin or a partition that makes no progress, goes to NumPy's sort, so no input is quadratic.
 
 cimport numpy as cnp
@@ -45,6 +45,7 @@ cdef enum:
     MOST_BUCKETS = 2048  # twice the 1000 aimed at, since any two neighbours exceed one share
     SAMPLE = 128
     CHUNK = 512
+    AHEAD = 8          # bins read before any is written to, as a load may wait for all earlier stores' addresses
     RUN = 128          # values between two bursts of prefetches
     MAX_DEPTH = 4
 
@@ -74,11 +75,11 @@ cdef inline void merge8(double* v, int gap) noexcept nogil:
     exchange(v, 5 * gap, 6 * gap)
 
 
-cdef inline void sort_group(const double* slots, double* bins) noexcept nogil:
-    """Batcher's odd-even network on GROUP neighbouring bins, into bins[GROUP][SLOTS]."""
+cdef inline void sort_bins(double* slots, int groups) noexcept nogil:
+    """Batcher's odd-even network on the first SLOTS values of each bin."""
     cdef double v[SLOTS]
-    cdef int lane, k
-    for lane in range(GROUP):
+    cdef Py_ssize_t lane, k
+    for lane in range(groups * GROUP):
         for k in range(SLOTS):
             v[k] = slots[k * STRIDE + lane]
         for k in range(8):
@@ -92,7 +93,7 @@ cdef inline void sort_group(const double* slots, double* bins) noexcept nogil:
         for k in range(7):
             exchange(v, 2 * k + 1, 2 * k + 2)
         for k in range(SLOTS):
-            bins[lane * SLOTS + k] = v[k]
+            slots[k * STRIDE + lane] = v[k]
 
 
 cdef inline double scale_for(Range span, int size) noexcept nogil:
@@ -101,18 +102,13 @@ cdef inline double scale_for(Range span, int size) noexcept nogil:
     return scale if scale < INFINITY else 0
 
 
-cdef inline void locate(const double* x, Py_ssize_t count, Range span, double scale, int* bins) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(count):
-        bins[i] = <int>((lesser(greater(x[i], span.low), span.high) - span.low) * scale)
-
-
 cdef inline void locate_run(const double* x, Py_ssize_t count, Range span, double scale, int* bins) noexcept nogil:
     """Also fetches a later run, which arrives while this one is counted or scattered."""
-    cdef Py_ssize_t line
-    for line in range(RUN // 8):
-        prefetch(x + 4 * RUN + 8 * line, 0, 2)
-    locate(x, count, span, scale, bins)
+    cdef Py_ssize_t i
+    for i in range(RUN // 8):
+        prefetch(x + 4 * RUN + 8 * i, 0, 2)
+    for i in range(count):
+        bins[i] = <int>((lesser(greater(x[i], span.low), span.high) - span.low) * scale)
 
 
 cdef inline Py_ssize_t count_below(const double* ordered, Py_ssize_t count, double value) noexcept nogil:
@@ -131,60 +127,87 @@ cdef inline void insert(double* ordered, Py_ssize_t count, double value) noexcep
     ordered[count] = value
 
 
+cdef inline void claim_slots(uint32_t* next_slot, const int* bins, int count, uint32_t* places) noexcept nogil:
+    cdef uint32_t chosen[AHEAD]
+    cdef int k
+    for k in range(count):
+        chosen[k] = bins[k]
+    for k in range(count):
+        places[k] = next_slot[chosen[k]]
+        next_slot[chosen[k]] = places[k] + STRIDE
+
+
 cdef inline bint deal(Workspace* work, const double* x, Py_ssize_t count, int groups) noexcept nogil:
     """Put each value in its bin, and leave the bins' sizes in the counts. Tell whether all fitted."""
     cdef double* slots = work.slots
     cdef uint32_t* next_slot = work.counts
     cdef const int* bins = work.bins
     cdef Py_ssize_t i, k, lane
-    cdef uint32_t place, slot, furthest = 0
+    cdef uint32_t places[AHEAD]
+    cdef uint32_t furthest = 0
     for k in range(SLOTS):
         for i in range(groups):
             for lane in range(GROUP):
                 slots[k * STRIDE + i * GROUP + lane] = INFINITY
     for i in range(groups * GROUP):
         next_slot[i] = i
-    for i in range(count):
-        place = bins[i]
-        slot = next_slot[place]
-        next_slot[place] = slot + STRIDE
-        slots[slot % ROOM] = x[i]  # wrapping spoils other bins, but needs no branch
+    for i in range(count // AHEAD):
+        claim_slots(next_slot, bins + i * AHEAD, AHEAD, places)
+        for k in range(AHEAD):
+            slots[places[k] % ROOM] = x[i * AHEAD + k]  # wrapping spoils other bins, but needs no branch
+    for i in range(count - count % AHEAD, count):
+        claim_slots(next_slot, bins + i, 1, places)
+        slots[places[0] % ROOM] = x[i]
     for i in range(groups * GROUP):
         furthest = max(furthest, next_slot[i])
         work.counts[i] = next_slot[i] // STRIDE
     return furthest < ROOM
 
 
+cdef inline void copy_column(const double* slots, double* out) noexcept nogil:
+    cdef double v[SLOTS]
+    cdef int k
+    for k in range(SLOTS):
+        v[k] = slots[k * STRIDE]
+    for k in range(SLOTS):
+        out[k] = v[k]
+
+
 cdef void sort_leaf(Workspace* work, const double* x, Py_ssize_t count, double* out, bint even) noexcept nogil:
-    """Sort x into out, which may overlap it. Values that are not known to lie evenly get more bins."""
+    """Sort x into out, which may overlap it. Values that are not known to lie evenly get more bins.
+
+    The SLOTS places past the end of out are borrowed, so that every bin can be copied whole.
+    """
     cdef Range span = extremes(x, count)
     cdef int share = GROUP * (10 if even or count > LEAF // 2 else 4), groups = (count + share - 1) // share
     cdef double scale = scale_for(span, groups * GROUP)
+    cdef Py_ssize_t i, group, lane, size
     cdef bint spreads = count > SLOTS and scale > 0
     if spreads:
-        locate(x, count, span, scale, work.bins)
+        for i in range(count):
+            work.bins[i] = <int>((x[i] - span.low) * scale)
     if not (spreads and deal(work, x, count, groups)):
         memmove(out, x, count * sizeof(double))
         if span.low < span.high:
             comparison_sort(out, count)
         return
-    cdef double ordered[GROUP * SLOTS]
-    cdef Py_ssize_t i, group, lane, size, done = 0
+    sort_bins(work.slots, groups)
+    cdef double beyond[SLOTS]
+    cdef double* place = out
+    cdef const double* slots
+    memcpy(beyond, out + count, sizeof(beyond))
     for group in range(groups):
         # The next leaf lies just before this one, against the direction that the hardware guesses.
         for i in range(share // 8):
             prefetch(x - group * share - 8 * i, 0, 2)
             prefetch(out - group * share - 8 * i, 1, 2)
-        sort_group(work.slots + group * GROUP, ordered)
-        for lane in range(GROUP):
-            size = work.counts[group * GROUP + lane]
-            if done + SLOTS <= count:
-                memcpy(out + done, ordered + lane * SLOTS, SLOTS * sizeof(double))
-            else:
-                memcpy(out + done, ordered + lane * SLOTS, size * sizeof(double))
+        for lane in range(group * GROUP, (group + 1) * GROUP):
+            slots, size = work.slots + lane, work.counts[lane]
+            copy_column(slots, place)
             for i in range(SLOTS, size):
-                insert(out + done, i, work.slots[i * STRIDE + group * GROUP + lane])
-            done += size
+                insert(place, i, slots[i * STRIDE])
+            place += size
+    memcpy(out + count, beyond, sizeof(beyond))
 
 
 cdef void take_sample(Workspace* work, const double* x, Py_ssize_t count, double* sample) noexcept nogil:
@@ -261,7 +284,7 @@ cdef void partition_sort(
     if depth > MAX_DEPTH:
         comparison_sort(<double*>memmove(out, x, count * sizeof(double)), count)
         return
-    cdef double sample[SAMPLE]
+    cdef double sample[SAMPLE + SLOTS]
     cdef uint32_t ends[MOST_BUCKETS]
     cdef int i
     take_sample(work, x, count, sample)
