@@ -3,22 +3,24 @@
 from typing import Any
 
 MISPRINTS = {
-    ("markov2008", "7", "s=10", "Classical-Korobov-Baker", 14): "the print has most likely lost a digit",
     ("cftp2010", "2", "P3 c2", "Array-Sobol", 12): "most likely a misprint for 129",
     ("cftp2010", "2", "P2 c2", "Array-Korobov", 18): "the print has most likely lost a digit",
     ("cftp2010", "3", "sigma=0.5", "Array-Sobol", 10): "likely, since the print falls by half at four times this n",
 }
 
-# By paper, table, the starts of the case and the method, and the sizes if not all. The findings hold the evidence.
+# By paper, table, and the starts of the case and the method. The findings hold the evidence.
 READINGS = {
-    ("markov2008", "1", "", "Array-Korobov", (14, 16)): "the print fits 2^k points, not the prime: see table1-lattice",
-    ("markov2008", "6", "queues=2", "", ()): "the print is nearer a threshold on the whole system: see table6-cost-2",
-    ("markov2008", "6", "queues=3", "", ()): "the print fits another cost or sort: see table6-cost-3 and table6-sorts",
-    ("markov2008", "7", "s=10", "Array", ()): "the print fits an expiry on day 120, not 240: see table7-expiry-10",
-    ("markov2008", "7", "s=60", "", ()): "the print fits an expiry on day 120, not 240: see table7-expiry-60",
-    ("cftp2010", "1", "P2", "Array", ()): "the order of ties is not stated: see coupling-ties",
-    ("cftp2010", "3", "sigma=0.5", "Classical", ()): "the print fits a forward run: see walk-classical",
-    ("cftp2010", "3", "", "Array", ()): "unexplained; walk-keys tries other sorts",
+    ("markov2008", "1", "", "Array-Korobov"): "the print fits 2^k points, not the prime: see table1-lattice",
+    ("markov2008", "2", "rho=0.8 d=1", "Array-Korobov"): "Table 1's run, where the print fits 2^k points",
+    ("markov2008", "6", "queues=2", ""): "the print is nearer a threshold on the whole system: see table6-cost-2",
+    ("markov2008", "6", "queues=3", ""): "the print fits another cost or sort: see table6-cost-3 and table6-sorts",
+    **{
+        ("markov2008", "7", f"s={s}", ""): f"the print fits an expiry on day 120, not 240: see table7-expiry-{s}"
+        for s in (10, 60, 120)
+    },
+    ("cftp2010", "1", "P2", "Array"): "the order of ties is not stated: see coupling-ties",
+    ("cftp2010", "3", "sigma=0.5", "Classical"): "the print fits a forward run: see walk-classical",
+    ("cftp2010", "3", "", "Array"): "unexplained; walk-keys tries other sorts",
 }
 
 
@@ -27,11 +29,8 @@ def cause(row: Any) -> str:
         return f"misprint: {MISPRINTS[key]}"
     if _within_noise(row):
         return "noise: the interval overlaps one as wide around the print"
-    for (paper, table, case, method, ks), explanation in READINGS.items():
-        in_rows = (
-            (row.paper, row.table) == (paper, table) and row.case.startswith(case) and row.method.startswith(method)
-        )
-        if in_rows and (not ks or row.k in ks):
+    for (paper, table, case, method), explanation in READINGS.items():
+        if (row.paper, row.table) == (paper, table) and row.case.startswith(case) and row.method.startswith(method):
             return explanation
     return "unexplained"
 

@@ -21,13 +21,20 @@ def _copy(source: Path, target: Path) -> None:
         shutil.copyfile(source, path)
 
 
+def _runs(document: str, folder: Path, settings: Settings) -> list[str]:
+    """Finished runs above max_k go along, so that a long run can be carried on elsewhere."""
+    needed = [job.path for job in catalogue.jobs(document, settings)]
+    every = [job.path for job in catalogue.jobs(document, Settings(seed=settings.seed))]
+    return needed + [path for path in every if path not in needed and (folder / path).exists()]
+
+
 def publish(folder: Path, settings: Settings) -> None:
     if settings.scale != "full":
         raise ValueError(f"only the full scale is published, not {settings.scale!r}")
     results = ["comparison.csv", "report.pdf"]
     figures = ["overview.pdf", "overview.png"]
     for document in catalogue.DOCUMENTS:
-        results += [job.path for job in catalogue.jobs(document, settings)] + catalogue.table_files(document)
+        results += _runs(document, folder, settings) + catalogue.table_files(document)
         figures += catalogue.figure_files(document)
     for names, target in ((results, RESULTS), (figures, FIGURES)):
         for name in names:

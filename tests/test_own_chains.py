@@ -102,7 +102,7 @@ def test_docs(page, tmp_path, monkeypatch):
         elif language == "cython":
             assert code in (ROOT / "examples" / "cython_chain" / "stock.pyx").read_text()
         else:
-            targets = re.findall(r"^make (\S+)", code, re.MULTILINE)
+            targets = re.findall(r"^make ([\w-]+)", code, re.MULTILINE)
             assert language == "sh" and all(f"\n{target}:" in (ROOT / "Makefile").read_text() for target in targets)
     for link in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / link).exists(), link

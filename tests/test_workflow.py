@@ -39,6 +39,7 @@ def snakemake(project, *arguments, fails=False):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::arqmc.ReliabilityWarning")
 def test_the_whole_workflow_survives_a_kill_and_tracks_its_sources(project):
     results, tiny = project / "results" / "tiny", settings.Settings("tiny")
     (project / "results" / "full").mkdir(parents=True)

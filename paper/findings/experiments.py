@@ -22,7 +22,8 @@ from ..settings import Settings
 
 ARRAY_METHODS = ("Array-Korobov-Baker", "Array-Sobol")
 THREE_METHODS = ("Classical-Korobov-Baker", *ARRAY_METHODS)
-EARLY_DATES = (10, 60)
+ASIAN_METHODS = ("Classical-Korobov", "Classical-Sobol", *THREE_METHODS)
+EARLY_DATES = (10, 60, 120)
 LATTICES = ("Array-Korobov", "Array-Korobov-Baker")
 CLASSICAL_HORIZONS = {5: 10, 1: 80, 0.5: 300}  # by sigma; about those that the arrays use
 BITS = (31, 52)
@@ -140,7 +141,7 @@ def jobs(settings: Settings) -> Iterator[Job]:
     for dates in EARLY_DATES:
         early = daily_asian(dates, last_day=120)
         yield reference("findings", "expiry", dates, chain=early, settings=settings)
-        for method in THREE_METHODS:
+        for method in ASIAN_METHODS:
             yield finding(
                 by_named_method, "expiry", dates, method, chain=early, method=method, sort=sorts.ByKey([1, 0])
             )

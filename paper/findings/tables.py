@@ -15,6 +15,7 @@ from ..problems import MATRICES, QUEUES
 from ..store import Runs
 from .experiments import (
     ARRAY_METHODS,
+    ASIAN_METHODS,
     BITS,
     CLASSICAL_HORIZONS,
     EARLY_DATES,
@@ -101,7 +102,7 @@ def _queue_cost(case: str, runs: Runs) -> Iterator[Cell]:
 
 def _expiry(dates: int, runs: Runs) -> Iterator[Cell]:
     paper, case = runs.of("markov2008"), f"s={dates}"
-    for method in THREE_METHODS:
+    for method in ASIAN_METHODS:
         yield from gain_cells("day 240", method, paper("asian", case, method), paper("asian", case, "reference"))
         yield from gain_cells("day 120", method, runs("expiry", dates, method), runs("expiry", dates, "reference"))
 

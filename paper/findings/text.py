@@ -28,7 +28,7 @@ def discussion(cells: pd.DataFrame, comparison: pd.DataFrame) -> list[str]:
         "The remaining comparisons are at the largest n of their tables. In markov2008 Table 1, Array-Korobov gives "
         f"{at('table1-lattice', 'prime', 'Array-Korobov')} with the stated prime, and "
         f"{at('table1-lattice', '2^k', 'Array-Korobov')} with the same multiplier and 2^k points. The print dips at "
-        "k = 14, and so does the second reading alone.",
+        "k = 14 and climbs faster after it, and so does the second reading alone.",
         "In Table 6 with three queues, Array-Sobol gives "
         f"{at('table6-sorts', 'total, then last queue', 'Array-Sobol')} with the sort of the paper's sentence, "
         f"{at('table6-sorts', FORMULA, 'Array-Sobol')} with its formula read as powers of 1 + ε, and "
@@ -39,7 +39,8 @@ def discussion(cells: pd.DataFrame, comparison: pd.DataFrame) -> list[str]:
         f"Classical Sobol' gives {at('direction-numbers', 'SSJ', 'Classical-Sobol')} with SSJ's direction numbers and "
         f"{at('direction-numbers', 'Joe-Kuo', 'Classical-Sobol')} with Joe and Kuo's, the library's default. In "
         f"Table 7 with s = 60, Array-Sobol gives {at('table7-expiry-60', 'day 240', 'Array-Sobol')} with the "
-        f"stated expiry and {at('table7-expiry-60', 'day 120', 'Array-Sobol')} with one on day 120.",
+        f"stated expiry and {at('table7-expiry-60', 'day 120', 'Array-Sobol')} with one on day 120. That day also "
+        "gives the print's dip for s = 10 at k = 14, which would otherwise pass for a lost digit.",
         f"For P2 in cftp2010, Array-Sobol gives {at('coupling-ties', 'stable', 'Array-Sobol')} with stable ties, "
         f"{at('coupling-ties', 'quicksort', 'Array-Sobol')} under a quicksort and "
         f"{at('coupling-ties', 'random', 'Array-Sobol')} with random ties. Different maps share an average there, "
