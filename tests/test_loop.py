@@ -110,6 +110,19 @@ def test_classical_paths_keep_their_points_when_others_stop(point_set, gain):
     assert_near(result, [(3 / 7) ** 2, 3 / 7 * np.exp(-7 / 3)], gain * plain.stderr)
 
 
+@pytest.mark.parametrize("point_set", [points.Korobov(), points.Sobol(), points.Independent()], ids=repr)
+def test_a_stopped_classical_path_equals_one_that_stands_still(point_set):
+    def walk(x, u, j):
+        return np.where(x > 1, x, x + u[:, 0])
+
+    stopped, standing = (
+        estimate(Chain(0, walk, steps=6, stop=stop, final=np.sqrt), 4096, method="rqmc", points=point_set, rng=1)
+        for stop in (lambda x, j: x > 1, None)
+    )
+    assert stopped.work < standing.work
+    np.testing.assert_allclose(stopped.replicates, standing.replicates, rtol=1e-13)
+
+
 def test_final_cost_is_paid_once_at_the_first_end():
     chain = Chain(
         0,
