@@ -72,9 +72,9 @@ def save(path: Path, arrays: Arrays, job: Job, settings: Settings, seconds: floa
         np.savez_compressed(file, **contents)
 
 
-def load(path: Path) -> Run:
+def load(path: str | Path) -> Run:
     try:
-        with path.open("rb") as file, np.load(file) as archive:
+        with open(path, "rb") as file, np.load(file) as archive:
             run = dict(archive)
         run["record"] = json.loads(run["record"].item())
     except (zipfile.BadZipFile, EOFError, KeyError, ValueError) as error:

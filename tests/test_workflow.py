@@ -155,7 +155,7 @@ def test_stored_results(tmp_path):
     with pytest.raises(KeyboardInterrupt), store.replacing(path) as partial:
         partial.write_bytes(b"half")
         raise KeyboardInterrupt
-    assert store.load(path)["x"] == [1.5] and list(tmp_path.iterdir()) == [path]
+    assert store.load(str(path))["x"] == [1.5] and list(tmp_path.iterdir()) == [path]
     path.write_bytes(path.read_bytes()[:-40])
     with pytest.raises(ValueError, match="not a whole result"):
         store.load(path)
