@@ -2,37 +2,58 @@
 
 from typing import Any
 
+import pandas as pd
+
+from .layout import printed
+
 MISPRINTS = {
-    ("cftp2010", "2", "P3 c2", "Array-Sobol", 12): "most likely a misprint for 129",
+    ("cftp2010", "2", "P3 c2", "Array-Sobol", 12): "most likely for 129",
     ("cftp2010", "2", "P2 c2", "Array-Korobov", 18): "the print has most likely lost a digit",
     ("cftp2010", "3", "sigma=0.5", "Array-Sobol", 10): "likely, since the print falls by half at four times this n",
 }
 
-# By paper, table, and the starts of the case and the method. The findings hold the evidence.
+# The findings' readings that follow the print over whole rows. The others might meet a single cell by chance.
 READINGS = {
-    ("markov2008", "1", "", "Array-Korobov"): "the print fits 2^k points, not the prime: see table1-lattice",
-    ("markov2008", "2", "rho=0.8 d=1", "Array-Korobov"): "Table 1's run, where the print fits 2^k points",
-    ("markov2008", "6", "queues=2", ""): "the print is nearer a threshold on the whole system: see table6-cost-2",
-    ("markov2008", "6", "queues=3", ""): "the print fits another cost or sort: see table6-cost-3 and table6-sorts",
-    **{
-        ("markov2008", "7", f"s={s}", ""): f"the print fits an expiry on day 120, not 240: see table7-expiry-{s}"
-        for s in (10, 60, 120)
-    },
-    ("cftp2010", "1", "P2", "Array"): "the order of ties is not stated: see coupling-ties",
-    ("cftp2010", "3", "sigma=0.5", "Classical"): "the print fits a forward run: see walk-classical",
-    ("cftp2010", "3", "", "Array"): "unexplained; walk-keys tries other sorts",
+    "2^k": "2^k points in place of the prime",
+    "last queue first": "a sort on the last queue first",
+    "whole system": "a threshold on the whole system",
+    "day 120": "an expiry on day 120",
+    "quicksort": "an unstable sort",
+    "no restarts": "a run without restarts",
+    "forward": "a forward run",
+    "31 bits": "a scramble of 31 bits",
 }
 
 
-def cause(row: Any) -> str:
+def cause(row: Any, readings: pd.DataFrame) -> str:
+    """`readings` holds the findings' cells, each judged against the printed cell that it stands beside."""
     if row.measure != "slope" and (key := (row.paper, row.table, row.case, row.method, row.k)) in MISPRINTS:
         return f"misprint: {MISPRINTS[key]}"
     if _within_noise(row):
         return "noise: the interval overlaps one as wide around the print"
-    for (paper, table, case, method), explanation in READINGS.items():
-        if (row.paper, row.table) == (paper, table) and row.case.startswith(case) and row.method.startswith(method):
-            return explanation
-    return "unexplained"
+    tried = _largest_sizes_tried(row, readings)
+    if agreeing := [other for other in tried if other.verdict == "agrees"]:
+        best = max(agreeing, key=lambda other: other.k)
+        if best.k == row.k:
+            return f"reading: {_gives(best)}"
+        return f"likely reading: {READINGS[best.reading]} agrees at k = {best.k}, the largest size tried ({best.name})"
+    return "; ".join(["unexplained", *(_gives(other) for other in tried if other.k == row.k)])
+
+
+def _largest_sizes_tried(row: Any, readings: pd.DataFrame) -> list[Any]:
+    """For each reading of the cell's row, its cell at this size, or else at the nearest below."""
+    if pd.isna(row.k):
+        return []
+    table, case = row.table, row.case
+    if (row.paper, table) == ("markov2008", "2") and case.endswith(" d=1"):  # the same run as Table 1's
+        table, case = "1", case.removesuffix(" d=1")
+    same = (readings[["paper", "table", "case", "method"]] == [row.paper, table, case, row.method]).all(axis=1)
+    chosen = readings[same & readings["reading"].isin(READINGS) & (readings["k"] <= row.k)]
+    return list(chosen.groupby("reading").tail(1).itertuples())
+
+
+def _gives(cell: Any) -> str:
+    return f"{READINGS[cell.reading]} gives {printed(cell.reproduced, cell.measure)} ({cell.name})"
 
 
 def _within_noise(row: Any) -> bool:

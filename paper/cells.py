@@ -25,6 +25,7 @@ class Cell:
     low: float = np.nan
     high: float = np.nan
     remark: str = ""
+    reading: str = ""  # in the findings: how a printed cell's setting is read
 
 
 def variances(run: Run, output: int = 0, exact: float | None = None) -> Floats:

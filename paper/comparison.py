@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from . import catalogue
 from .causes import cause
 from .layout import read_cells
 from .store import replacing
@@ -29,17 +30,33 @@ def verdict(measure: str, published: float, reproduced: float) -> str:
     return "agrees" if agrees else "differs"
 
 
-def _note(row: Any) -> str:
-    return "; ".join(filter(None, [cause(row) if row.verdict == "differs" else "", row.remark]))
+def _judged(cells: pd.DataFrame, published: pd.DataFrame) -> pd.DataFrame:
+    rows = cells.merge(published, "left", KEY, validate="m:1")
+    rows["verdict"] = list(map(verdict, rows["measure"], rows["published"].astype(float), rows["reproduced"]))
+    return rows
+
+
+def _readings(folder: Path) -> pd.DataFrame:
+    """The findings' cells that stand beside a printed one."""
+    cells = read_cells(folder, "findings")
+    return pd.concat(
+        cells[cells["name"] == name].assign(paper=table.beside[0], table=table.beside[1])
+        for name, table in catalogue.tables("findings").items()
+        if table.beside
+    )
+
+
+def _note(row: Any, readings: pd.DataFrame) -> str:
+    return "; ".join(filter(None, [cause(row, readings) if row.verdict == "differs" else "", row.remark]))
 
 
 def write_comparison(folder: Path) -> None:
     types = {"table": str, "k": "Int64", "published": str}
     published = pd.read_csv(Path(__file__).with_name("published.csv"), dtype=types)
     ours = pd.concat(read_cells(folder, paper).assign(paper=paper) for paper in WITH_NUMBERS)
-    rows = ours.assign(table=ours["name"].str.removeprefix("table")).merge(published, "left", KEY, validate="1:1")
-    rows["verdict"] = list(map(verdict, rows["measure"], rows["published"].astype(float), rows["reproduced"]))
-    rows["note"] = list(map(_note, rows.astype({"published": float}).itertuples()))
+    rows = _judged(ours.assign(table=ours["name"].str.removeprefix("table")), published)
+    readings = _judged(_readings(folder), published)
+    rows["note"] = [_note(row, readings) for row in rows.astype({"published": float}).itertuples()]
     with replacing(folder / "comparison.csv") as path:
         rows[[*published.columns, "reproduced", "low", "high", "verdict", "note"]].to_csv(path, index=False)
 

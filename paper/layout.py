@@ -24,7 +24,7 @@ class Table:
     title: str
     cells: Callable[[Runs], Iterable[Cell]]
     place: Place = by_size
-    beside: tuple[str, ...] = ()  # the paper, table and perhaps case whose print these cells are other readings of
+    beside: tuple[str, ...] = ()  # the paper and table whose cells these are readings of
 
     def arrange(self, cells: pd.DataFrame, entry: Callable[[Any], object]) -> pd.DataFrame:
         """Rows and columns in the order in which the cells come."""
@@ -61,10 +61,10 @@ def write_tables(tables: dict[str, Table], runs: Runs, folder: Path) -> None:
 
 def read_cells(folder: Path, document: str) -> pd.DataFrame:
     cells = pd.read_csv(folder / document / "cells.csv", dtype={"k": "Int64"}, float_precision="round_trip")
-    return cells.fillna({"remark": ""})
+    return cells.fillna({"remark": "", "reading": ""})
 
 
-def quote(cells: pd.DataFrame, name: str, case: str, method: str) -> str:
+def quote(cells: pd.DataFrame, name: str, case: str, method: str, reading: str = "") -> str:
     """A cell as the report's text gives it; of several sizes, the largest."""
-    chosen = cells[(cells["name"] == name) & (cells["case"] == case) & (cells["method"] == method)].iloc[-1]
+    chosen = cells.query("name == @name and case == @case and method == @method and reading == @reading").iloc[-1]
     return printed(chosen["reproduced"], chosen["measure"])

@@ -16,13 +16,11 @@ from .settings import Settings
 
 
 def _table(document: str, name: str, table: Table, cells: pd.DataFrame, comparison: pd.DataFrame) -> dict[str, Any]:
-    paper, number, *case = table.beside or (document, name.removeprefix("table"))
+    paper, number = table.beside or (document, name.removeprefix("table"))
     rows = comparison[(comparison["paper"] == paper) & (comparison["table"] == number)]
     key = ["case", "method", "measure", "k"]
     if table.beside:
         rows = rows.assign(verdict="")
-    if case:
-        rows, key = rows[rows["case"] == case[0]], key[1:]
     cells = cells[cells["name"] == name].merge(rows[[*key, "published", "verdict"]], "left", key)
 
     def entry(cell: Any) -> dict[str, object]:

@@ -1,4 +1,5 @@
 import functools
+import itertools
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -24,6 +25,7 @@ ARRAY_METHODS = ("Array-Korobov-Baker", "Array-Sobol")
 THREE_METHODS = ("Classical-Korobov-Baker", *ARRAY_METHODS)
 ASIAN_METHODS = ("Classical-Korobov", "Classical-Sobol", *THREE_METHODS)
 EARLY_DATES = (10, 60, 120)
+RHOS = (0.2, 0.5, 0.8)
 LATTICES = ("Array-Korobov", "Array-Korobov-Baker")
 CLASSICAL_HORIZONS = {5: 10, 1: 80, 0.5: 300}  # by sigma; about those that the arrays use
 BITS = (31, 52)
@@ -33,6 +35,7 @@ QUEUE_SORTS = {
     "last queue first": sorts.Lexicographic([[0, 0, 1], [0, 1, 0], [1, 0, 0]]),
 }
 TIES = ("quicksort", "random")
+FORWARD_HORIZONS = {"P1": 9, "P2": 20}  # the paper's; P3 agrees as it is
 WALK_KEYS = {"lower copy": [1, 0], "upper copy": [0, 1]}
 
 
@@ -86,26 +89,44 @@ def coupling_ties(streams: Streams, method: str, ties: str, ks: list[int], m: in
     def run(k: int, rng: np.random.Generator) -> arqmc.Estimate:
         n, _, which = named_method(method, k)
         sort = sorts.ByKey(_tie_breaker(ties, rng.spawn(1)[0]))
-        return arqmc.steady_state(MATRICES["P2"], state_costs, n, points=which, sort=sort, replications=m, rng=rng)
+        setting: dict[str, Any] = {"points": which, "sort": sort, "replications": m, "workers": 1}
+        return arqmc.steady_state(MATRICES["P2"], state_costs, n, rng=rng, **setting)
 
     return sweep(streams, ks, run)
+
+
+def without_restarts(streams: Streams, name: str, method: str, ks: list[int], m: int) -> Arrays:
+    """The forward algorithm's first pass alone: the first copy counts, whether or not all have met."""
+    cumulative = MATRICES[name].cumsum(axis=1)[:, :-1]
+    edges = np.unique(cumulative)
+    # Where each state goes, for a draw between two edges.
+    moves = (cumulative <= np.r_[0, edges][:, None, None]).sum(axis=2, dtype=float)
+    copies = arqmc.Chain(
+        np.arange(len(cumulative)),
+        lambda x, u, j: moves[np.searchsorted(edges, u), x.astype(int)],
+        steps=FORWARD_HORIZONS[name],
+        final=lambda x: state_costs(x[:, 0].astype(int)),
+    )
+    return by_named_method(streams, copies, method, sorts.ByKey(np.ones(len(cumulative))), ks, m)
 
 
 def walk_keys(streams: Streams, method: str, key: str, ks: list[int], m: int) -> Arrays:
     def run(k: int, rng: np.random.Generator) -> arqmc.Estimate:
         n, _, which = named_method(method, k)
         setting: dict[str, Any] = {"points": which, "sort": sorts.ByKey(WALK_KEYS[key]), "replications": m}
-        return arqmc.steady_state(models.ClippedWalk(5), lambda x: x, n, "forward", t1=10, rng=rng, **setting)
+        return arqmc.steady_state(
+            models.ClippedWalk(5), lambda x: x, n, "forward", t1=10, rng=rng, workers=1, **setting
+        )
 
     return sweep(streams, ks, run)
 
 
-def whole_lattice(streams: Streams, method: str, ks: list[int], m: int) -> Arrays:
+def whole_lattice(streams: Streams, rho: float, method: str, ks: list[int], m: int) -> Arrays:
     """The printed multipliers, with 2^k points in place of the prime below."""
 
     def run(k: int, rng: np.random.Generator) -> arqmc.Estimate:
         which = named_method(method, k)[2]
-        return arqmc.estimate(models.MM1Queue(0.8), 2**k, points=which, replications=m, rng=rng, workers=1)
+        return arqmc.estimate(models.MM1Queue(rho), 2**k, points=which, replications=m, rng=rng, workers=1)
 
     return sweep(streams, ks, run)
 
@@ -121,6 +142,7 @@ def classical_forward(streams: Streams, sigma: float, t1: int, ks: list[int], m:
 
 def jobs(settings: Settings) -> Iterator[Job]:
     sizes, large = settings.sizes("findings"), settings.sizes("findings-bits")
+    few = settings.sizes("findings-few").ks
 
     def finding(function: Callable[..., Arrays], *name: object, **parameters: Any) -> Job:
         return job(function, "findings", *name, **{"ks": sizes.ks, "m": sizes.m, **parameters})
@@ -131,13 +153,14 @@ def jobs(settings: Settings) -> Iterator[Job]:
         setting = {"chain": models.UniformChain(), "points": points.Sobol(bits=bits)}
         yield finding(by_setting, "bits", bits, ks=large.ks, m=large.m, **setting)
     yield finding(by_setting, "joe-kuo", chain=models.MM1Queue(0.8), method="rqmc")
-    for method in LATTICES:
-        yield finding(whole_lattice, "lattice", method, method=method, ks=settings.sizes("findings-lattice").ks)
+    for rho, method in itertools.product(RHOS, LATTICES):
+        ks = settings.sizes("findings-lattice").ks
+        yield finding(whole_lattice, "lattice", rho, method, rho=rho, method=method, ks=ks)
     for sigma, t1 in CLASSICAL_HORIZONS.items():
-        yield finding(classical_forward, "classical", sigma, sigma=sigma, t1=t1)
+        yield finding(classical_forward, "classical", sigma, sigma=sigma, t1=t1, ks=few)
     for case in QUEUES:
         for method in ("reference", *THREE_METHODS):
-            yield finding(total_cost, "total", case, method, case=case, method=method)
+            yield finding(total_cost, "total", case, method, case=case, method=method, ks=few)
     for dates in EARLY_DATES:
         early = daily_asian(dates, last_day=120)
         yield reference("findings", "expiry", dates, chain=early, settings=settings)
@@ -150,5 +173,8 @@ def jobs(settings: Settings) -> Iterator[Job]:
             yield finding(by_named_method, "queues", label, method, chain=QUEUES["queues=3"], method=method, sort=sort)
         for ties in TIES:
             yield finding(coupling_ties, "ties", ties, method, method=method, ties=ties)
+        for name in FORWARD_HORIZONS:
+            ks = settings.sizes("findings-restarts").ks
+            yield finding(without_restarts, "restarts", name, method, name=name, method=method, ks=ks)
         for key in WALK_KEYS:
-            yield finding(walk_keys, "walk", key, method, method=method, key=key)
+            yield finding(walk_keys, "walk", key, method, method=method, key=key, ks=few)

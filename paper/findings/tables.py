@@ -1,6 +1,7 @@
 import dataclasses
 import functools
-from collections.abc import Iterable, Iterator
+import itertools
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from arqmc.models import UniformChain
 
 from ..cells import Cell, cell, gain_cells, slope_cell, variance_samples
 from ..layout import Table
-from ..problems import MATRICES, QUEUES
+from ..problems import MATRICES, QUEUES, STATE_COSTS
 from ..store import Runs
 from .experiments import (
     ARRAY_METHODS,
@@ -19,8 +20,10 @@ from .experiments import (
     BITS,
     CLASSICAL_HORIZONS,
     EARLY_DATES,
+    FORWARD_HORIZONS,
     LATTICES,
     QUEUE_SORTS,
+    RHOS,
     THREE_METHODS,
     TIES,
     WALK_KEYS,
@@ -49,112 +52,117 @@ def _orders(runs: Runs) -> Iterator[Cell]:
 
 
 def _bits(runs: Runs) -> Iterator[Cell]:
-    for bits in BITS:
+    for bits in sorted(BITS, reverse=True):
         run = runs("bits", bits)
         for k, samples in list(zip(run["k"], variance_samples(run, 1, exact=0), strict=True))[-5:]:
-            yield cell(f"{bits} bits", "Sobol", "neg_log10_var", int(k), -np.log10(samples))
+            yield dataclasses.replace(
+                cell("square", "Sobol", "neg_log10_var", int(k), -np.log10(samples)), reading=f"{bits} bits"
+            )
 
 
-def _shared_sizes(cells: Iterable[Cell]) -> list[Cell]:
-    """The alternatives are run at fewer sizes than the tables that they stand beside."""
-    cells = list(cells)
-    return [cell for cell in cells if cell.k is not None and cell.k <= (cells[-1].k or 0)]
-
-
-def _queue_sorts(runs: Runs) -> Iterator[Cell]:
-    paper = runs.of("markov2008")
-    reference = paper("series", "queues=3", "reference")
-    for method in ARRAY_METHODS:
-        yield from gain_cells("total, then last queue", method, paper("series", "queues=3", method), reference, 1)
-        for label in QUEUE_SORTS:
-            yield from gain_cells(label, method, runs("queues", label, method), reference, 1)
+def _read(reading: str, cells: Iterable[Cell]) -> Iterator[Cell]:
+    return (dataclasses.replace(cell, reading=reading) for cell in cells)
 
 
 def _direction_numbers(runs: Runs) -> Iterator[Cell]:
-    paper = runs.of("markov2008")
-    for label, run in (("SSJ", paper("queue", "rho=0.8", "Classical-Sobol")), ("Joe-Kuo", runs("joe-kuo"))):
-        yield from gain_cells(label, "Classical-Sobol", run, paper("queue", "rho=0.8", "reference"))
+    paper, case, method = runs.of("markov2008"), "rho=0.8", "Classical-Sobol"
+    for reading, run in (("SSJ", paper("queue", case, method)), ("Joe-Kuo", runs("joe-kuo"))):
+        yield from _read(reading, gain_cells(case, method, run, paper("queue", case, "reference")))
 
 
 def _lattice_size(runs: Runs) -> Iterator[Cell]:
     paper = runs.of("markov2008")
-    for method in LATTICES:
-        for label, run in (("prime", paper("queue", "rho=0.8", method)), ("2^k", runs("lattice", method))):
-            yield from gain_cells(label, method, run, paper("queue", "rho=0.8", "reference"))
+    for rho, method in itertools.product(RHOS, LATTICES):
+        case = f"rho={rho}"
+        for reading, run in (("prime", paper("queue", case, method)), ("2^k", runs("lattice", rho, method))):
+            yield from _read(reading, gain_cells(case, method, run, paper("queue", case, "reference")))
 
 
-def _classical_forward(runs: Runs) -> Iterator[Cell]:
-    """Against forward Monte Carlo with the same horizon the work is equal, so the efficiency is the VRF."""
-    for sigma in CLASSICAL_HORIZONS:
-        reference = runs.of("cftp2010")(f"sigma={sigma}", "reference")
-        for gain in gain_cells(f"sigma={sigma}", "Classical-Korobov", runs("classical", sigma), reference):
-            yield dataclasses.replace(gain, measure="efficiency")
+def _queue_sorts(runs: Runs) -> Iterator[Cell]:
+    paper, case = runs.of("markov2008"), "queues=3"
+    for method in ARRAY_METHODS:
+        others = {reading: runs("queues", reading, method) for reading in QUEUE_SORTS}
+        for reading, run in {"total, then last queue": paper("series", case, method), **others}.items():
+            yield from _read(reading, gain_cells(case, method, run, paper("series", case, "reference"), 1))
 
 
-def _queue_cost(case: str, runs: Runs) -> Iterator[Cell]:
-    paper = runs.of("markov2008")
-    for method in THREE_METHODS:
-        yield from gain_cells(
-            "last queue", method, paper("series", case, method), paper("series", case, "reference"), 1
-        )
-        yield from gain_cells("whole system", method, runs("total", case, method), runs("total", case, "reference"))
+def _queue_cost(runs: Runs) -> Iterator[Cell]:
+    stated, other = functools.partial(runs.of("markov2008"), "series"), functools.partial(runs, "total")
+    for case, method in itertools.product(QUEUES, THREE_METHODS):
+        yield from _read("last queue", gain_cells(case, method, stated(case, method), stated(case, "reference"), 1))
+        yield from _read("whole system", gain_cells(case, method, other(case, method), other(case, "reference")))
 
 
-def _expiry(dates: int, runs: Runs) -> Iterator[Cell]:
-    paper, case = runs.of("markov2008"), f"s={dates}"
-    for method in ASIAN_METHODS:
-        yield from gain_cells("day 240", method, paper("asian", case, method), paper("asian", case, "reference"))
-        yield from gain_cells("day 120", method, runs("expiry", dates, method), runs("expiry", dates, "reference"))
+def _expiry(runs: Runs) -> Iterator[Cell]:
+    stated, other = functools.partial(runs.of("markov2008"), "asian"), functools.partial(runs, "expiry")
+    for dates, method in itertools.product(EARLY_DATES, ASIAN_METHODS):
+        case = f"s={dates}"
+        yield from _read("day 240", gain_cells(case, method, stated(case, method), stated(case, "reference")))
+        yield from _read("day 120", gain_cells(case, method, other(dates, method), other(dates, "reference")))
 
 
 def _ties(runs: Runs) -> Iterator[Cell]:
     paper = runs.of("cftp2010")
-    for method in ARRAY_METHODS:
-        name, reference = method.removesuffix("-Baker"), paper("P2", "reference")
-        yield from gain_cells("stable", name, paper("P2", "backward", name), reference)
-        for ties in TIES:
-            yield from gain_cells(ties, name, runs("ties", ties, method), reference)
+    for (output, cost), method in itertools.product(enumerate(STATE_COSTS), ARRAY_METHODS):
+        name = method.removesuffix("-Baker")
+        others = {ties: runs("ties", ties, method) for ties in TIES}
+        for reading, run in {"stable": paper("P2", "backward", name), **others}.items():
+            yield from _read(reading, gain_cells(f"P2 {cost}", name, run, paper("P2", "reference"), output))
+
+
+def _restarts(runs: Runs) -> Iterator[Cell]:
+    paper = runs.of("cftp2010")
+    for matrix, (output, cost), method in itertools.product(FORWARD_HORIZONS, enumerate(STATE_COSTS), ARRAY_METHODS):
+        name, reference = method.removesuffix("-Baker"), paper(matrix, "reference")
+        readings = {"restarts": paper(matrix, "forward", name), "no restarts": runs("restarts", matrix, method)}
+        for reading, run in readings.items():
+            yield from _read(reading, gain_cells(f"{matrix} {cost}", name, run, reference, output, "efficiency"))
+
+
+def _classical_forward(runs: Runs) -> Iterator[Cell]:
+    """Against forward Monte Carlo with the same horizon the work is equal, so the efficiency is the VRF."""
+    paper, method = runs.of("cftp2010"), "Classical-Korobov"
+    for sigma in CLASSICAL_HORIZONS:
+        case = f"sigma={sigma}"
+        backward, reference = paper(case, "backward", method), paper(case, "reference")
+        yield from _read("backward", gain_cells(case, method, backward, reference, measure="efficiency"))
+        for gain in gain_cells(case, method, runs("classical", sigma), reference):
+            yield dataclasses.replace(gain, measure="efficiency", reading="forward")
 
 
 def _walk_keys(runs: Runs) -> Iterator[Cell]:
-    paper = runs.of("cftp2010")
+    paper, case = runs.of("cftp2010"), "sigma=5"
     for method in ARRAY_METHODS:
-        name, reference = method.removesuffix("-Baker"), paper("sigma=5", "reference")
-        yield from gain_cells("average", name, paper("sigma=5", "forward", name), reference, measure="efficiency")
-        for key in WALK_KEYS:
-            yield from gain_cells(key, name, runs("walk", key, method), reference, measure="efficiency")
+        name = method.removesuffix("-Baker")
+        others = {key: runs("walk", key, method) for key in WALK_KEYS}
+        for reading, run in {"average": paper(case, "forward", name), **others}.items():
+            yield from _read(reading, gain_cells(case, name, run, paper(case, "reference"), measure="efficiency"))
 
 
-def _beside(title: str, cells: Any, *published: str) -> Table:
-    return Table(title, lambda runs: _shared_sizes(cells(runs)), beside=published)
+def _by_reading(cell: Any) -> tuple[dict[str, str], str]:
+    return {"case": cell.case, "method": cell.method, "reading": cell.reading}, f"k={cell.k}"
+
+
+def _beside(paper: str, table: str, varied: str, cells: Callable[[Runs], Iterable[Cell]]) -> Table:
+    def shared_sizes(runs: Runs) -> list[Cell]:
+        """The other readings, which come last, are run at fewer sizes than the document's own."""
+        every = list(cells(runs))
+        return [cell for cell in every if (cell.k or 0) <= (every[-1].k or 0)]
+
+    return Table(f"{paper} Table {table}, by {varied}", shared_sizes, _by_reading, (paper, table))
 
 
 TABLES = {
     "algorithm1": Table("Stationary mean of the state, by Algorithm 1 of cftp2010", _algorithm1, _by_method),
     "gray-order": Table("Slopes for the uniform chain, by the order of the Sobol' points", _orders, _by_method),
-    "bits": Table("−log10 variance for the square cost, by the digits that the scramble fills", _bits),
-    "table1-lattice": _beside("markov2008 Table 1, ρ = 0.8, by n", _lattice_size, "markov2008", "1", "rho=0.8"),
-    "table6-sorts": _beside("markov2008 Table 6, three queues, by sort", _queue_sorts, "markov2008", "6", "queues=3"),
-    "direction-numbers": _beside(
-        "markov2008 Table 1, ρ = 0.8, by direction numbers", _direction_numbers, "markov2008", "1", "rho=0.8"
-    ),
-    **{
-        f"table6-cost-{case[-1]}": _beside(
-            f"markov2008 Table 6, {case[-1]} queues, by what must exceed K",
-            functools.partial(_queue_cost, case),
-            "markov2008",
-            "6",
-            case,
-        )
-        for case in QUEUES
-    },
-    **{
-        f"table7-expiry-{s}": _beside(
-            f"markov2008 Table 7, s = {s}, by expiry", functools.partial(_expiry, s), "markov2008", "7", f"s={s}"
-        )
-        for s in EARLY_DATES
-    },
-    "coupling-ties": _beside("cftp2010 Table 1, P2 and c1, by the order of ties", _ties, "cftp2010", "1", "P2 c1"),
-    "walk-classical": _beside("cftp2010 Table 3, classical rows, run forward", _classical_forward, "cftp2010", "3"),
-    "walk-keys": _beside("cftp2010 Table 3, σ = 5, by the sort's key", _walk_keys, "cftp2010", "3", "sigma=5"),
+    "bits": _beside("sorting2018", "1", "the digits that the scramble fills (−log10 variance)", _bits),
+    "direction-numbers": _beside("markov2008", "1", "direction numbers", _direction_numbers),
+    "table1-lattice": _beside("markov2008", "1", "the number of points", _lattice_size),
+    "table6-sorts": _beside("markov2008", "6", "sort", _queue_sorts),
+    "table6-cost": _beside("markov2008", "6", "what must exceed K", _queue_cost),
+    "table7-expiry": _beside("markov2008", "7", "expiry", _expiry),
+    "coupling-ties": _beside("cftp2010", "1", "the order of ties", _ties),
+    "coupling-restarts": _beside("cftp2010", "2", "what follows the first pass", _restarts),
+    "walk-classical": _beside("cftp2010", "3", "the classical rule's algorithm", _classical_forward),
+    "walk-keys": _beside("cftp2010", "3", "the sort's key", _walk_keys),
 }
