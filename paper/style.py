@@ -92,6 +92,9 @@ def against_n(
     axes.set(xlabel="n", ylabel=quantity, title=title)
     log_scales(axes, 2, base)
     lines = [(np.asarray(n, float), np.asarray(values)) for n, values in series.values()]
+    # Most studies take every second power, and ticks should fall on their sizes.
+    first, last = (round(math.log2(size)) for size in lines[0][0][[0, -1]])
+    axes.set_xticks([2**k for k in range(first, last + 1, 2 if last - first < 12 else 4)])
     taken: list[int] = []
     ends = sorted(((_guide(axes, lines, slope, taken), slope) for slope in slopes), key=lambda guide: guide[0][1])
     crowded = len(ends) == 2 and math.log(ends[1][0][1] / ends[0][0][1]) < 0.08 * np.ptp(np.log(axes.get_ylim()))

@@ -17,8 +17,8 @@ def discussion(cells: pd.DataFrame, comparison: pd.DataFrame) -> list[str]:
         "The paper does not say how ties are ordered. Ours keep their order from the step before, and for P2 the "
         f"median ratio of our array cells to Table 1 is {median_ratio(comparison, 'cftp2010', '1', 'P2', 'Array')}. "
         "The findings repeat it with an unstable quicksort and with random ties.",
-        "In Table 2 our array rows for P1 and P2 level off by k = 20, and the printed ones go on rising. The couplings "
-        "that restart by Monte Carlo set that ceiling; the findings repeat the runs without them.",
+        "At the full scale, Table 2's array rows for P1 and P2 level off, and the printed ones go on rising. Without "
+        "the restarts by Monte Carlo the Sobol' rows rise too, as the findings show, but the lattice rows gain little.",
         f"In Table 3 the median ratio is {median_ratio(comparison, 'cftp2010', '3', '', 'Array')} for the arrays and "
         f"{median_ratio(comparison, 'cftp2010', '3', '', 'Classical')} for the classical rule, which sorts nothing. "
         "The classical rows are closer when run forward, as the findings show. The arrays' gap grows with n, and we "

@@ -19,4 +19,6 @@ def discussion(cells: pd.DataFrame, comparison: pd.DataFrame) -> list[str]:
         "Under a linear scramble the error on a smooth cost is very heavy-tailed: a few replications carry the "
         "variance, so those slopes move a great deal from one seed to the next, in the print as here. Our points "
         "carry 52 bits; the findings show the floor that 31 bits put under the variance.",
+        "With Sobol' points the Hilbert batch sort falls behind the other sorts as n grows, in the print and more so "
+        "here. We could not find why the two differ.",
     ]
