@@ -10,6 +10,7 @@ from paper import build, catalogue, settings
 SETTINGS = settings.from_config(config)
 OUT = f"results/{SETTINGS.scale}"
 STAGE = build.command(SETTINGS, OUT)
+COMMITTED = build.python("paper")
 
 
 def out(names):
@@ -141,3 +142,11 @@ rule figures:
     localrule: True
     shell:
         "{STAGE} redraw"
+
+
+rule verify:
+    """Rerun the first replicate of every committed cell, and name the jobs that differ."""
+    localrule: True
+    threads: workflow.cores
+    shell:
+        "{COMMITTED} verify --max-k {SETTINGS.max_k} --cores {threads}"

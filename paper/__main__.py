@@ -1,64 +1,47 @@
-"""One step of the workflow: python -m paper SCALE SEED MAX_K FOLDER STAGE [DOCUMENT [BATCH]]."""
+"""Check the committed results against the code, and bring them up to date. See docs/reproducing.md."""
 
 import argparse
-import time
-import warnings
-from pathlib import Path
+import os
+import sys
 
-import arqmc
+from . import build, update, verify
+from .settings import LARGEST_K, RESULTS, published_settings
 
-from . import catalogue, store
-from .settings import SCALES, Settings
 
-STAGES = ("experiment", "tables", "figures", "comparison", "report", "publish", "redraw")
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="python -m paper", description=__doc__)
+    commands = parser.add_subparsers(dest="command", required=True)
+    check = commands.add_parser("verify", help="rerun the first replicate of each cell, and name the jobs that differ")
+    rerun = commands.add_parser("rerun", help="rerun the jobs that verify names, and republish")
+    republish = commands.add_parser("republish", help="make the tables, figures and report from the committed runs")
+    for command in (check, rerun):
+        command.add_argument("names", nargs="*", help="documents, or starts of jobs' names such as findings/bits")
+    for command in (check, rerun, republish):
+        command.add_argument("--cores", type=int, default=build.cores(), help="all by default")
+    check.add_argument("--max-k", type=int, default=LARGEST_K, help="leave out sizes above n = 2^MAX_K")
+    rerun.add_argument("--runs-only", action="store_true", help="leave the tables, figures and report as they are")
+    parser.set_defaults(names=[], max_k=LARGEST_K, runs_only=False)
+    return parser
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m paper", description=__doc__)
-    parser.add_argument("scale", choices=SCALES)
-    parser.add_argument("seed", type=int)
-    parser.add_argument("max_k", type=int)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("stage", choices=STAGES)
-    parser.add_argument("document", nargs="?", choices=catalogue.DOCUMENTS)
-    parser.add_argument("batch", nargs="?")
+    parser = _parser()
     given = parser.parse_args()
-    settings, folder, document = Settings(given.scale, given.seed, given.max_k), given.folder, given.document
-    runs = store.Runs(folder, document, settings)
-
-    # Imports wait for their stage: experiments need neither pandas nor matplotlib.
-    if given.stage == "experiment":
-        # The variance itself is the object of study, and gets a bootstrap interval.
-        warnings.simplefilter("ignore", arqmc.ReliabilityWarning)
-        for job in catalogue.batches(document, settings)[given.batch]:
-            start = time.process_time()
-            arrays = job.run(settings.seed)
-            store.save(folder / job.path, arrays, job, settings, time.process_time() - start)
-    elif given.stage == "tables":
-        from .layout import write_tables
-
-        write_tables(catalogue.tables(document), runs, folder / document)
-    elif given.stage == "figures":
-        from .style import save
-
-        for name, draw in catalogue.figures(document).items():
-            save(draw(runs), folder / document / name)
-    elif given.stage == "comparison":
-        from .comparison import write_comparison
-
-        write_comparison(folder)
-    elif given.stage == "report":
-        from .report import write_report
-
-        write_report(folder, settings)
-    elif given.stage == "publish":
-        from .publish import publish
-
-        publish(folder, settings)
-    else:
-        from .publish import redraw
-
-        redraw()
+    if build.refresh_kernels():  # this process has the old ones loaded
+        os.execv(sys.executable, sys.orig_argv)
+    settings = published_settings()
+    try:
+        jobs = verify.chosen(settings, given.names, given.max_k)
+    except ValueError as error:
+        parser.error(str(error))
+    if given.command == "verify":
+        if verify.verify(jobs, RESULTS, settings, given.max_k, given.cores):
+            sys.exit("`python -m paper rerun` runs these jobs again, and republishes.")
+        return
+    if given.command == "rerun":
+        update.rerun(verify.verify(jobs, RESULTS, settings, cores=given.cores), RESULTS, settings, given.cores)
+    if not given.runs_only:
+        update.republish(settings, given.cores)
 
 
 if __name__ == "__main__":

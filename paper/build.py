@@ -3,15 +3,15 @@
 import functools
 import hashlib
 import json
+import os
 import shlex
 import subprocess
 import sys
 from pathlib import Path
 
 from .jobs import Job
-from .settings import Settings
+from .settings import ROOT, Settings
 
-ROOT = Path(__file__).parents[1]
 KERNEL_SOURCES = [f"arqmc/**/*.{kind}" for kind in ("pyx", "pxd", "pxi", "h")] + ["setup.py"]
 
 
@@ -45,12 +45,24 @@ def figure_digest(document: str) -> str:
     return digest("paper/style.py", "paper/drawing.py", "paper/cells.py", f"paper/{document}/figures.py")
 
 
+def python(module: str, *arguments: object) -> str:
+    """A shell command that finds this checkout from any folder."""
+    path = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
+    return shlex.join(["env", f"PYTHONPATH={path}", sys.executable, "-m", module, *map(str, arguments)])
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def command(settings: Settings, folder: str) -> str:
-    return shlex.join([sys.executable, "-m", "paper", settings.scale, str(settings.seed), str(settings.max_k), folder])
+    return python("paper.stages", settings.scale, settings.seed, settings.max_k, folder)
 
 
-def refresh_kernels() -> None:
-    """Rebuild after an edit, or the new digest would vouch for results from the old code."""
-    built = max((path.stat().st_mtime for path in _files("arqmc/_kernels/*.so")), default=0)
-    if any(path.stat().st_mtime > built for path in _files(*KERNEL_SOURCES)):
-        subprocess.run([sys.executable, "setup.py", "-q", "build_ext", "--inplace"], cwd=ROOT, check=True)
+def refresh_kernels() -> bool:
+    """Rebuild after an edit, or the new digest would vouch for results from the old code. True if it did."""
+    built = max((path.stat().st_mtime for path in _files("arqmc/_kernels/**/*.so")), default=0)
+    if all(path.stat().st_mtime <= built for path in _files(*KERNEL_SOURCES)):
+        return False
+    subprocess.run([sys.executable, "setup.py", "-q", "build_ext", "--inplace"], cwd=ROOT, check=True)
+    return any(path.stat().st_mtime > built for path in _files("arqmc/_kernels/**/*.so"))

@@ -29,6 +29,10 @@ def jobs(document: str, settings: Settings) -> list[Job]:
     return [part for job in module(document, "experiments").jobs(settings) for part in job.parts()]
 
 
+def all_jobs(settings: Settings) -> list[Job]:
+    return [job for document in DOCUMENTS for job in jobs(document, settings)]
+
+
 def batches(document: str, settings: Settings) -> dict[str, list[Job]]:
     """Jobs that share a process. A study's small ones do, since starting Python takes longer than many of them."""
     groups: dict[str, list[Job]] = {}

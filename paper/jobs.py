@@ -6,7 +6,7 @@ import re
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +20,7 @@ LARGE = 17  # from this k on, each size is a job of its own, so that a kill lose
 # From a label, such as a size, to a generator that no other label, job or seed shares.
 Streams: TypeAlias = Callable[[int], np.random.Generator]
 Arrays: TypeAlias = dict[str, ArrayLike]
+Function = TypeVar("Function", bound=Callable[..., Arrays])
 
 
 def job_name(*parts: object) -> str:
@@ -40,6 +41,19 @@ class Job:
     def path(self) -> str:
         return f"{self.document}/runs/{self.name}{self.part}.npz"
 
+    @property
+    def label(self) -> str:
+        return f"{self.document}/{self.name}{self.part}"
+
+    @property
+    def least_k(self) -> int:
+        """log2 of its smallest n, which jobs give as `ks`, `k` or `top`."""
+        return min(self.parameters.get("ks") or [self.parameters.get("k", self.parameters.get("top", 0))])
+
+    @property
+    def is_rounded(self) -> bool:
+        return getattr(self.function, "is_rounded", False)
+
     def parts(self) -> "list[Job]":
         """A job with sizes `ks` gives a row for each, so it can be cut up. The streams stay the same."""
         ks = self.parameters.get("ks", [])
@@ -54,6 +68,12 @@ class Job:
         whole = dataclasses.replace(self, part="")
         name = int.from_bytes(hashlib.sha256(whole.path.encode()).digest()[:16], "little")
         return self.function(lambda label: np.random.default_rng([name, label, seed]), **self.parameters)
+
+
+def to_rounding(function: Function) -> Function:
+    """Marks an experiment whose last bits depend on NumPy's own functions, which vary with version and processor."""
+    vars(function)["is_rounded"] = True
+    return function
 
 
 def job(function: Callable[..., Arrays], document: str, /, *name: object, **parameters: Any) -> Job:

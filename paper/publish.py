@@ -10,10 +10,7 @@ from pathlib import Path
 from . import catalogue, store, style
 from .comparison import read_comparison
 from .overview import overview
-from .settings import Settings, from_config
-
-RESULTS = Path("paper/results")
-FIGURES = Path("figures")
+from .settings import FIGURES, RESULTS, Settings, published_settings
 
 
 def _copy(source: Path, target: Path) -> None:
@@ -47,19 +44,13 @@ def publish(folder: Path, settings: Settings) -> None:
         path.write_text(json.dumps(dataclasses.asdict(settings)) + "\n")
 
 
-def published_settings(folder: Path = RESULTS) -> Settings:
-    if not (folder / "settings.json").exists():
-        raise FileNotFoundError(f"{folder} holds no results; `snakemake publish` puts them there")
-    return from_config(json.loads((folder / "settings.json").read_text()))
-
-
 def _redraw(document: str, name: str) -> None:
-    runs = store.Runs(RESULTS, document, published_settings())
+    runs = store.Runs(RESULTS, document, published_settings(RESULTS))
     style.save(catalogue.figures(document)[name](runs), FIGURES / document / name)
 
 
 def redraw() -> None:
-    published_settings()
+    published_settings(RESULTS)
     figures = [(document, name) for document in catalogue.DOCUMENTS for name in catalogue.figures(document)]
     with ProcessPoolExecutor(min(len(figures), os.cpu_count() or 1)) as pool:
         drawn = [pool.submit(_redraw, *figure) for figure in figures]

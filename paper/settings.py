@@ -2,11 +2,16 @@
 
 import dataclasses
 import functools
+import json
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+ROOT = Path(__file__).parents[1]
+RESULTS = ROOT / "paper" / "results"  # the committed ones
+FIGURES = ROOT / "figures"
 
 SCALES = ("tiny", "quick", "full")
 LARGEST_K = 30
@@ -60,6 +65,12 @@ def from_config(config: Mapping[str, object]) -> Settings:
         raise ValueError(f"unknown scale {given['scale']!r}; the valid scales are {', '.join(SCALES)}")
     max_k = _integer("max_k", given["max_k"], LEAST_MAX_K, LARGEST_K)
     return Settings(str(given["scale"]), _integer("seed", given["seed"], 0), max_k)
+
+
+def published_settings(folder: Path = RESULTS) -> Settings:
+    if not (folder / "settings.json").exists():
+        raise FileNotFoundError(f"{folder} holds no results; `snakemake publish` puts them there")
+    return from_config(json.loads((folder / "settings.json").read_text()))
 
 
 def _sizes(where: str, given: object) -> Sizes:

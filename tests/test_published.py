@@ -1,51 +1,23 @@
 """The committed results: they belong to this code, and they can be drawn again."""
 
-import dataclasses
-import json
 import shutil
 
 import pandas as pd
 import pytest
 from conftest import ROOT
-from scipy import stats
 
-from paper import catalogue, comparison, publish, settings, store
+from paper import catalogue, comparison, publish, settings, store, verify
 
-RESULTS = ROOT / publish.RESULTS
-SETTINGS = publish.published_settings(RESULTS)
+RESULTS = settings.RESULTS
+SETTINGS = settings.published_settings(RESULTS)
 DOCUMENTS = catalogue.DOCUMENTS
-
-
-@pytest.mark.filterwarnings("ignore::arqmc.ReliabilityWarning")
-@pytest.mark.parametrize(
-    ("document", "name"),
-    [
-        ("markov2008", "queue_rho-0.8_Array-Sobol"),
-        ("markov2008", "series_queues-3_Array-Korobov-Baker"),
-        ("markov2008", "asian_s-60_Classical-Sobol"),
-        ("markov2008", "cycle_rho-0.2_Array-Sobol"),
-        ("cftp2010", "P2_backward_Array-Sobol"),
-        ("cftp2010", "P3_forward_Array-Korobov"),
-        ("sorting2018", "costs_SS"),
-        ("sorting2018", "asian_batch_SS"),
-    ],
-)
-def test_a_small_cell_run_afresh_is_within_noise(document, name):
-    job = next(job for job in catalogue.jobs(document, SETTINGS) if job.name == name)
-    smallest = dataclasses.replace(job, parameters={**job.parameters, "ks": job.parameters["ks"][:1], "m": 300})
-    fresh = smallest.run(SETTINGS.seed + 1)["replicates"][0, :, 0]
-    stored = store.load(RESULTS / job.path)["replicates"][0, :, 0]
-    assert stats.ttest_ind(fresh, stored, equal_var=False).pvalue > 1e-4
-    assert stats.levene(fresh, stored).pvalue > 1e-4
 
 
 @pytest.mark.parametrize("document", DOCUMENTS)
 def test_every_run_opens_and_has_the_parameters_of_its_job(document):
     larger = [job for job in catalogue.jobs(document, settings.Settings()) if (RESULTS / job.path).exists()]
     for job in catalogue.jobs(document, SETTINGS) + larger:
-        record = store.load(RESULTS / job.path)["record"]
-        assert (record["scale"], record["seed"]) == ("full", SETTINGS.seed)
-        assert record["parameters"] == json.loads(json.dumps(job.parameters, default=repr))
+        assert verify.misfit(store.load(RESULTS / job.path)["record"], job, SETTINGS) == "", job.label
 
 
 def test_the_pages_quote_the_comparison():
@@ -62,8 +34,7 @@ def test_all_of_it_is_under_15_megabytes():
 
 @pytest.mark.slow
 def test_figures_are_redrawn_from_the_stored_runs(tmp_path, monkeypatch):
-    shutil.copytree(RESULTS, tmp_path / publish.RESULTS)
-    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(publish, "FIGURES", tmp_path / "figures")
     monkeypatch.setattr(catalogue, "DOCUMENTS", ("findings",))
     publish.redraw()
     drawn = {path.relative_to(tmp_path / "figures").as_posix() for path in tmp_path.glob("figures/**/*.*")}
@@ -73,7 +44,8 @@ def test_figures_are_redrawn_from_the_stored_runs(tmp_path, monkeypatch):
 def test_publishing_replaces_what_was_there(tmp_path, monkeypatch):
     for source in (RESULTS, ROOT / "figures"):
         shutil.copytree(source, tmp_path / "run", dirs_exist_ok=True)
-    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(publish, "RESULTS", tmp_path / "paper/results")
+    monkeypatch.setattr(publish, "FIGURES", tmp_path / "figures")
     stale, other = tmp_path / "paper/results/cftp2010/runs/gone.npz", tmp_path / "figures/benchmarks/kept.png"
     for path in (stale, other):
         path.parent.mkdir(parents=True)
@@ -81,5 +53,5 @@ def test_publishing_replaces_what_was_there(tmp_path, monkeypatch):
     with pytest.raises(ValueError, match="only the full scale"):
         publish.publish(tmp_path / "run", settings.Settings("quick"))
     publish.publish(tmp_path / "run", SETTINGS)
-    assert other.exists() and not stale.exists() and publish.published_settings() == SETTINGS
+    assert other.exists() and not stale.exists() and settings.published_settings(publish.RESULTS) == SETTINGS
     assert {path.name for path in RESULTS.rglob("*.*")} == {path.name for path in publish.RESULTS.rglob("*.*")}

@@ -9,7 +9,7 @@ import numpy as np
 import arqmc
 from arqmc import inversion, models, points
 
-from ..jobs import Arrays, Job, Streams, job, sweep
+from ..jobs import Arrays, Job, Streams, job, sweep, to_rounding
 from ..problems import MATRICES
 from ..settings import Settings
 
@@ -81,6 +81,7 @@ def transient(rng: np.random.Generator) -> Problem:
 PROBLEMS = {"filter": filtering, "splitting": splitting, "stopping": stopping, "deterministic": transient}
 
 
+@to_rounding
 def errors(streams: Streams, problem: str, method: str, ks: list[int], m: int) -> Arrays:
     # Both methods must see the same observations, so these do not come from the job's own streams.
     run, exact = PROBLEMS[problem](np.random.default_rng(0))

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 import arqmc
 
-from ..jobs import Arrays, Job, Streams, job, sweep
+from ..jobs import Arrays, Job, Streams, job, sweep, to_rounding
 from ..settings import Settings
 
 DIMENSIONS = (2, 3, 8, 16)
@@ -25,6 +25,7 @@ def integrals(d: int) -> NDArray[np.float64]:
     return np.array([0, float(sum(terms) / math.factorial(d + 1)), 0.5])
 
 
+@to_rounding
 def extensible(streams: Streams, d: int, top: int, m: int) -> Arrays:
     """Errors at n = 1, 2, 4, ... along one sequence for each repetition."""
     n, rng, exact = 2 ** np.arange(top + 1), streams(0), integrals(d)
@@ -33,6 +34,7 @@ def extensible(streams: Streams, d: int, top: int, m: int) -> Arrays:
     return {"k": np.arange(top + 1), "n": n, "replicates": means.transpose(2, 0, 1) - exact}
 
 
+@to_rounding
 def near_the_jump(streams: Streams, d: int, adaptive: bool, ks: list[int], m: int) -> Arrays:
     """A smooth function, cut off by a ball. Plain sampling gets the 2 n points that the adaptive may use."""
 

@@ -6,7 +6,7 @@ import numpy as np
 import arqmc
 from arqmc import diagnostics, models, points, sorts
 
-from ..jobs import Arrays, Job, Streams, job, reference, sweep
+from ..jobs import Arrays, Job, Streams, job, reference, sweep, to_rounding
 from ..settings import Settings
 
 # The paper's multipliers for two dimensions, by k = log2 n.
@@ -46,6 +46,7 @@ def uniform_costs(streams: Streams, name: str, ks: list[int], m: int) -> Arrays:
     return sweep(streams, ks, run)
 
 
+@to_rounding
 def uniform_states(streams: Streams, name: str, ks: list[int], m: int) -> Arrays:
     """The DISCREPANCIES of the last states."""
 
