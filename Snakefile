@@ -5,7 +5,9 @@ import sys
 
 sys.path.insert(0, workflow.basedir)
 
-from paper import build, catalogue, settings
+from paper import catalogue, settings
+from paper.report import contents
+from paper.workflow import build
 
 SETTINGS = settings.from_config(config)
 OUT = f"results/{SETTINGS.scale}"
@@ -22,11 +24,11 @@ def runs(document):
 
 
 def tables(document):
-    return out(catalogue.table_files(document))
+    return out(contents.table_files(document))
 
 
 def figures(document):
-    return out(catalogue.figure_files(document))
+    return out(contents.figure_files(document))
 
 
 onstart:
@@ -103,12 +105,12 @@ for document in catalogue.DOCUMENTS:
 rule comparison:
     """Each cell beside the published one."""
     input:
-        "paper/published.csv",
+        settings.PRINTED,
         expand(f"{OUT}/{{document}}/cells.csv", document=catalogue.DOCUMENTS),
     output:
         f"{OUT}/comparison.csv",
     params:
-        source=build.digest("paper/comparison.py", "paper/causes.py"),
+        source=build.digest("paper/report/comparison.py", "paper/report/causes.py"),
     shell:
         "{STAGE} comparison"
 
@@ -123,7 +125,7 @@ rule report:
         f"{OUT}/overview.pdf",
         f"{OUT}/overview.png",
     params:
-        source=build.digest("paper/report.*", "paper/overview.py", "paper/style.py", "paper/*/text.py"),
+        source=build.digest("paper/report/*.py", "paper/report/*.typ", "paper/*/text.py"),
     shell:
         "{STAGE} report"
 

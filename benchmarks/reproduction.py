@@ -4,7 +4,7 @@ import pandas as pd
 from tabulate import tabulate
 
 from paper import catalogue, store
-from paper.publish import RESULTS, published_settings
+from paper.settings import RESULTS, published_settings
 
 if __name__ == "__main__":
     jobs = [job for document in catalogue.DOCUMENTS for job in catalogue.jobs(document, published_settings())]

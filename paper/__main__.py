@@ -4,8 +4,8 @@ import argparse
 import os
 import sys
 
-from . import build, update, verify
 from .settings import LARGEST_K, RESULTS, published_settings
+from .workflow import build, update, verify
 
 
 def _parser() -> argparse.ArgumentParser:

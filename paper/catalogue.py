@@ -1,19 +1,11 @@
-"""The documents, and what each one's modules provide."""
+"""The documents, and the jobs of each."""
 
 import functools
 import importlib
-from collections.abc import Callable
 from types import ModuleType
-from typing import TYPE_CHECKING
 
 from .jobs import Job
 from .settings import Settings
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-    from .layout import Table
-    from .store import Runs
 
 PUBLISHED = ("markov2008", "cftp2010", "grids2014", "slides2016", "sorting2018")
 DOCUMENTS = (*PUBLISHED, "findings", "extensions")
@@ -43,19 +35,3 @@ def batches(document: str, settings: Settings) -> dict[str, list[Job]]:
 
 def inputs(document: str, settings: Settings) -> list[Job]:
     return [job for source in (document, *ALSO_READS.get(document, ())) for job in jobs(source, settings)]
-
-
-def tables(document: str) -> "dict[str, Table]":
-    return module(document, "tables").TABLES
-
-
-def figures(document: str) -> "dict[str, Callable[[Runs], Figure]]":
-    return module(document, "figures").FIGURES
-
-
-def table_files(document: str) -> list[str]:
-    return [f"{document}/{name}.{kind}" for name in tables(document) for kind in ("csv", "md")]
-
-
-def figure_files(document: str) -> list[str]:
-    return [f"{document}/{name}.{kind}" for name in figures(document) for kind in ("pdf", "png")]

@@ -11,6 +11,7 @@ from typing import Any
 
 ROOT = Path(__file__).parents[1]
 RESULTS = ROOT / "paper" / "results"  # the committed ones
+PRINTED = ROOT / "paper" / "published.csv"
 FIGURES = ROOT / "figures"
 
 SCALES = ("tiny", "quick", "full")

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import pandas as pd
 import pytest
 
-from paper.causes import cause
+from paper.report.causes import cause
 
 LATTICE = "2^k points in place of the prime"
 ROW = {"paper": "markov2008", "table": "1", "case": "rho=0.8", "method": "Array-Korobov", "measure": "vrf"}

@@ -6,7 +6,8 @@ import shutil
 import numpy as np
 import pytest
 
-from paper import catalogue, jobs, settings, stages, store, update, verify
+from paper import catalogue, jobs, settings, store
+from paper.workflow import stages, update, verify
 
 SETTINGS = settings.published_settings()
 TINY = settings.Settings("tiny")
@@ -29,11 +30,11 @@ def rounded_draws(streams, ks, m):
 
 
 def own_names(streams, ks, m):
-    return {"rows": [streams(k).random(m) for k in ks]}
+    return {"k": ks, "rows": [streams(k).random(m) for k in ks]}
 
 
 def average(streams, ks, m):
-    return {"rows": [streams(k).random(m).mean() for k in ks]}
+    return {"k": ks, "rows": [streams(k).random(m).mean() for k in ks]}
 
 
 @pytest.mark.parametrize(

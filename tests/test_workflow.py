@@ -12,7 +12,8 @@ import pandas as pd
 import pytest
 from conftest import ROOT
 
-from paper import catalogue, cells, comparison, jobs, settings, store
+from paper import catalogue, jobs, settings, store
+from paper.report import cells, comparison
 from paper.sorting2018.experiments import illustrations, uniform_costs
 
 SNAKEMAKE = [sys.executable, "-m", "snakemake"]

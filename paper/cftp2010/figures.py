@@ -3,10 +3,10 @@ import functools
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..cells import gains, variances
 from ..problems import MATRICES, STATE_COSTS
+from ..report.cells import gains, variances
+from ..report.style import against_n, legend, look, panels
 from ..store import Runs
-from ..style import against_n, legend, look, panels
 from .experiments import ARRAY_METHODS, METHODS
 
 

@@ -2,9 +2,9 @@ import functools
 from collections.abc import Iterator
 from typing import Any
 
-from ..cells import Cell, gain_cells
-from ..layout import Table
 from ..problems import MATRICES, STATE_COSTS
+from ..report.cells import Cell, gain_cells
+from ..report.layout import Table
 from ..store import Run, Runs
 from .experiments import ARRAY_METHODS, METHODS, WALKS
 

@@ -1,6 +1,6 @@
 import pandas as pd
 
-from ..comparison import median_ratio
+from ..report.comparison import median_ratio
 
 INTRODUCTION = (
     "Coupling from the past draws exactly from a stationary law, and this paper runs n such couplings as an "

@@ -1,9 +1,9 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..cells import variances
+from ..report.cells import variances
+from ..report.style import against_n, legend, panels
 from ..store import Runs
-from ..style import against_n, legend, panels
 from .experiments import METHODS
 
 

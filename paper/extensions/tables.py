@@ -1,7 +1,7 @@
 from collections.abc import Iterator
 
-from ..cells import Cell, cell, variance_samples
-from ..layout import Table
+from ..report.cells import Cell, cell, variance_samples
+from ..report.layout import Table
 from ..store import Runs
 from .experiments import METHODS, PROBLEMS
 

@@ -1,6 +1,6 @@
 import pandas as pd
 
-from ..layout import quote
+from ..report.layout import quote
 
 INTRODUCTION = (
     "The slides and sorting2018 name four further uses of the method: particle filters (Gerber and Chopin 2015), "

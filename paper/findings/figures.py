@@ -2,9 +2,9 @@ from matplotlib.figure import Figure
 
 from arqmc.models import UniformChain
 
-from ..cells import variances
+from ..report.cells import variances
+from ..report.style import GUIDE, against_n, legend, panels
 from ..store import Runs
-from ..style import GUIDE, against_n, legend, panels
 from .experiments import BITS
 
 

@@ -10,9 +10,9 @@ from scipy.linalg import null_space
 import arqmc
 from arqmc.models import UniformChain
 
-from ..cells import Cell, cell, gain_cells, slope_cell, variance_samples
-from ..layout import Table
 from ..problems import MATRICES, QUEUES, STATE_COSTS
+from ..report.cells import Cell, cell, gain_cells, slope_cell, variance_samples
+from ..report.layout import Table
 from ..store import Runs
 from .experiments import (
     ARRAY_METHODS,

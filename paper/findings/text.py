@@ -2,7 +2,7 @@ import functools
 
 import pandas as pd
 
-from ..layout import quote
+from ..report.layout import quote
 
 FORMULA = "total, then the formula's weights"
 

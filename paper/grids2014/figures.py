@@ -5,10 +5,10 @@ from matplotlib.figure import Figure
 
 from arqmc import curves
 
-from ..cells import Floats, variances
-from ..drawing import hilbert_stages, square
+from ..report.cells import Floats, variances
+from ..report.drawing import hilbert_stages, square
+from ..report.style import COLOURS, against_n, legend, panels
 from ..store import Runs
-from ..style import COLOURS, against_n, legend, panels
 from .experiments import DIMENSIONS, INTEGRANDS
 
 

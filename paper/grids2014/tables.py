@@ -1,8 +1,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from ..cells import Cell, slope_cell, variance_samples
-from ..layout import Table
+from ..report.cells import Cell, slope_cell, variance_samples
+from ..report.layout import Table
 from ..store import Runs
 from .experiments import DIMENSIONS, INTEGRANDS
 

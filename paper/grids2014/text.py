@@ -1,6 +1,6 @@
 import pandas as pd
 
-from ..layout import quote
+from ..report.layout import quote
 
 INTRODUCTION = (
     "He and Owen map a one-dimensional low-discrepancy sequence through Hilbert's curve. The points behave like a "

@@ -3,9 +3,9 @@ import functools
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..cells import variances
+from ..report.cells import variances
+from ..report.style import COLOURS, GUIDE, against_n, legend, panels
 from ..store import Runs
-from ..style import COLOURS, GUIDE, against_n, legend, panels
 from .experiments import STUDIES
 
 

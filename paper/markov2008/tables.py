@@ -2,8 +2,8 @@ import functools
 from collections.abc import Iterator
 from typing import Any
 
-from ..cells import Cell, gain_cells
-from ..layout import Place, Table, by_size
+from ..report.cells import Cell, gain_cells
+from ..report.layout import Place, Table, by_size
 from ..store import Runs
 from .experiments import STUDIES, shared
 

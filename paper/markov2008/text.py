@@ -1,6 +1,6 @@
 import pandas as pd
 
-from ..comparison import median_ratio
+from ..report.comparison import median_ratio
 
 INTRODUCTION = (
     "This paper defines Array-RQMC, proves its first rates, and tries it on queues, an Asian option and a ruin "

@@ -7,11 +7,11 @@ from matplotlib.figure import Figure
 from arqmc import diagnostics, inversion, sorts
 from arqmc.models import UniformChain
 
-from ..cells import Floats, variances
-from ..drawing import Box, cuts, hilbert_curve, hilbert_stages, numbered, square
+from ..report.cells import Floats, variances
+from ..report.drawing import Box, cuts, hilbert_curve, hilbert_stages, numbered, square
+from ..report.style import COLOURS, against_n, legend, panels
 from ..sorting2018.experiments import DISCREPANCIES, POINT_SETS
 from ..store import Runs
-from ..style import COLOURS, against_n, legend, panels
 from .experiments import EXPONENTS, METHODS
 
 THETA, STEPS = 0.3, 5

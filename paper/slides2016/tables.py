@@ -3,8 +3,8 @@ from typing import Any
 
 from arqmc.models import UniformChain
 
-from ..cells import Cell, mean_samples, slope_cell, variance_samples
-from ..layout import Table
+from ..report.cells import Cell, mean_samples, slope_cell, variance_samples
+from ..report.layout import Table
 from ..sorting2018 import tables as article
 from ..sorting2018.experiments import DISCREPANCIES, POINT_SETS
 from ..store import Runs

@@ -3,10 +3,10 @@ from matplotlib.figure import Figure
 from arqmc import sorts
 from arqmc.models import UniformChain
 
-from ..cells import variances
-from ..drawing import cuts, numbered, square
+from ..report.cells import variances
+from ..report.drawing import cuts, numbered, square
+from ..report.style import COLOURS, against_n, legend, panels
 from ..store import Runs
-from ..style import COLOURS, against_n, legend, panels
 from .experiments import ASIAN_POINT_SETS, POINT_SETS, SORTS
 
 

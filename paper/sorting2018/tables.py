@@ -5,8 +5,8 @@ import numpy as np
 
 from arqmc.models import UniformChain
 
-from ..cells import Cell, cell, gains, mean_samples, seconds_cell, slope_cell, variance_samples
-from ..layout import Table
+from ..report.cells import Cell, cell, gains, mean_samples, seconds_cell, slope_cell, variance_samples
+from ..report.layout import Table
 from ..store import Runs
 from .experiments import ASIAN_POINT_SETS, DISCREPANCIES, POINT_SETS, SORTS
 

@@ -1,6 +1,6 @@
 import pandas as pd
 
-from ..layout import quote
+from ..report.layout import quote
 
 INTRODUCTION = (
     "This paper measures rates of convergence: on a one-dimensional chain whose state is always uniform, for eight "

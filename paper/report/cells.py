@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from arqmc.diagnostics import convergence_slope
 
-from .store import Run
+from ..store import Run
 
 RESAMPLES = 1000
 

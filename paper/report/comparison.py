@@ -6,10 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from . import catalogue
+from ..settings import PRINTED
+from ..store import replacing
+from . import contents
 from .causes import cause
 from .layout import read_cells
-from .store import replacing
 
 KEY = ["paper", "table", "case", "method", "measure", "k"]
 WITH_NUMBERS = ("markov2008", "cftp2010", "sorting2018")
@@ -41,7 +42,7 @@ def _readings(folder: Path) -> pd.DataFrame:
     cells = read_cells(folder, "findings")
     return pd.concat(
         cells[cells["name"] == name].assign(paper=table.beside[0], table=table.beside[1])
-        for name, table in catalogue.tables("findings").items()
+        for name, table in contents.tables("findings").items()
         if table.beside
     )
 
@@ -52,7 +53,7 @@ def _note(row: Any, readings: pd.DataFrame) -> str:
 
 def write_comparison(folder: Path) -> None:
     types = {"table": str, "k": "Int64", "published": str}
-    published = pd.read_csv(Path(__file__).with_name("published.csv"), dtype=types)
+    published = pd.read_csv(PRINTED, dtype=types)
     ours = pd.concat(read_cells(folder, paper).assign(paper=paper) for paper in WITH_NUMBERS)
     rows = _judged(ours.assign(table=ours["name"].str.removeprefix("table")), published)
     readings = _judged(_readings(folder), published)

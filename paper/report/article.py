@@ -1,4 +1,4 @@
-"""The report: Python gathers the numbers, and report.typ sets the pages."""
+"""The report: Python gathers the numbers, and article.typ sets the pages."""
 
 import functools
 import json
@@ -8,11 +8,12 @@ from typing import Any
 import pandas as pd
 import typst
 
-from . import catalogue, store, style
+from .. import catalogue, store
+from ..settings import PRINTED, Settings
+from . import contents, style
 from .comparison import JUDGED, WITH_NUMBERS, read_comparison
 from .layout import Table, printed, read_cells
 from .overview import overview
-from .settings import Settings
 
 
 def _table(document: str, name: str, table: Table, cells: pd.DataFrame, comparison: pd.DataFrame) -> dict[str, Any]:
@@ -63,10 +64,10 @@ def _section(document: str, folder: Path, comparison: pd.DataFrame) -> dict[str,
         "introduction": text.INTRODUCTION,
         "agree": int((rows["verdict"] == "agrees").sum()),
         "judged": int(rows["verdict"].isin(JUDGED).sum()),
-        "tables": [_table(document, *named, cells, comparison) for named in catalogue.tables(document).items()],
+        "tables": [_table(document, *named, cells, comparison) for named in contents.tables(document).items()],
         "figures": [
             {"path": f"/{document}/{name}.pdf", "name": name, "caption": _caption(draw)}
-            for name, draw in catalogue.figures(document).items()
+            for name, draw in contents.figures(document).items()
         ],
         "discussion": text.discussion(cells, comparison),
         "differences": _differences(rows),
@@ -76,7 +77,7 @@ def _section(document: str, folder: Path, comparison: pd.DataFrame) -> dict[str,
 def write_report(folder: Path, settings: Settings) -> None:
     comparison = read_comparison(folder)
     style.save(overview(comparison), folder / "overview")
-    published = pd.read_csv(Path(__file__).with_name("published.csv"))
+    published = pd.read_csv(PRINTED)
     jobs = [job for document in catalogue.DOCUMENTS for job in catalogue.jobs(document, settings)]
     records = pd.DataFrame(store.load(folder / job.path)["record"] for job in jobs)
     data = {
@@ -88,7 +89,7 @@ def write_report(folder: Path, settings: Settings) -> None:
         "comparable": int((~published["measure"].isin(["T1", "cpu_seconds"])).sum()),
         "sections": [_section(document, folder, comparison) for document in catalogue.DOCUMENTS],
     }
-    template: Any = Path(__file__).with_name("report.typ").read_bytes()
+    template: Any = Path(__file__).with_name("article.typ").read_bytes()
     pdf = typst.compile(template, root=str(folder), ignore_system_fonts=True, sys_inputs={"data": json.dumps(data)})
     with store.replacing(folder / "report.pdf") as path:
         path.write_bytes(pdf)

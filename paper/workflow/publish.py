@@ -7,10 +7,11 @@ import shutil
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from . import catalogue, store, style
-from .comparison import read_comparison
-from .overview import overview
-from .settings import FIGURES, RESULTS, Settings, published_settings
+from .. import catalogue, store
+from ..report import contents, style
+from ..report.comparison import read_comparison
+from ..report.overview import overview
+from ..settings import FIGURES, RESULTS, Settings, published_settings
 
 
 def _copy(source: Path, target: Path) -> None:
@@ -31,8 +32,8 @@ def publish(folder: Path, settings: Settings) -> None:
     results = ["comparison.csv", "report.pdf"]
     figures = ["overview.pdf", "overview.png"]
     for document in catalogue.DOCUMENTS:
-        results += _runs(document, folder, settings) + catalogue.table_files(document)
-        figures += catalogue.figure_files(document)
+        results += _runs(document, folder, settings) + contents.table_files(document)
+        figures += contents.figure_files(document)
     for names, target in ((results, RESULTS), (figures, FIGURES)):
         for name in names:
             _copy(folder / name, target / name)
@@ -46,12 +47,12 @@ def publish(folder: Path, settings: Settings) -> None:
 
 def _redraw(document: str, name: str) -> None:
     runs = store.Runs(RESULTS, document, published_settings(RESULTS))
-    style.save(catalogue.figures(document)[name](runs), FIGURES / document / name)
+    style.save(contents.figures(document)[name](runs), FIGURES / document / name)
 
 
 def redraw() -> None:
     published_settings(RESULTS)
-    figures = [(document, name) for document in catalogue.DOCUMENTS for name in catalogue.figures(document)]
+    figures = [(document, name) for document in catalogue.DOCUMENTS for name in contents.figures(document)]
     with ProcessPoolExecutor(min(len(figures), os.cpu_count() or 1)) as pool:
         drawn = [pool.submit(_redraw, *figure) for figure in figures]
         style.save(overview(read_comparison(RESULTS)), FIGURES / "overview")

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from arqmc.diagnostics import convergence_slope
 
-from .store import replacing
+from ..store import replacing
 
 COLOURS = ["#000000", "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#555555", "#882255"]
 MARKERS = "os^DvP<X>"

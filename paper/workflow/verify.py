@@ -13,9 +13,9 @@ import numpy as np
 
 import arqmc
 
-from . import catalogue, store
-from .jobs import Job
-from .settings import LARGEST_K, Settings
+from .. import catalogue, store
+from ..jobs import Job
+from ..settings import LARGEST_K, Settings
 
 # Arrays that do not depend on the number of replications. Averages over them, such as the work, cannot be checked.
 FIXED = ("k", "n", "t1", "pilot_t1", "exact")
@@ -64,7 +64,8 @@ def _run_again(job: Job, stored: store.Run, seed: int) -> store.Run:
     if "m" in job.parameters:
         first = _with(job, m=1).run(seed)
         # An array with an axis of replications has shrunk.
-        each = [name for name in first if name == "replicates" or np.shape(first[name]) != np.shape(stored.get(name))]
+        shrunk = [name for name in first if name in stored and np.shape(first[name]) != stored[name].shape]
+        each = [name for name in first if name == "replicates" or name in shrunk]
         if each:
             return {name: first[name] for name in first if name in each or name in FIXED}
     return job.run(seed)

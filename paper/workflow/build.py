@@ -9,8 +9,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-from .jobs import Job
-from .settings import ROOT, Settings
+from ..jobs import Job
+from ..settings import ROOT, Settings
 
 KERNEL_SOURCES = [f"arqmc/**/*.{kind}" for kind in ("pyx", "pxd", "pxi", "h")] + ["setup.py"]
 
@@ -38,11 +38,13 @@ def parameter_digest(jobs: list[Job]) -> str:
 
 
 def table_digest() -> str:
-    return digest("paper/cells.py", "paper/layout.py", "paper/*/tables.py")
+    return digest("paper/report/cells.py", "paper/report/layout.py", "paper/*/tables.py")
 
 
 def figure_digest(document: str) -> str:
-    return digest("paper/style.py", "paper/drawing.py", "paper/cells.py", f"paper/{document}/figures.py")
+    return digest(
+        "paper/report/style.py", "paper/report/drawing.py", "paper/report/cells.py", f"paper/{document}/figures.py"
+    )
 
 
 def python(module: str, *arguments: object) -> str:
@@ -56,7 +58,7 @@ def cores() -> int:
 
 
 def command(settings: Settings, folder: str) -> str:
-    return python("paper.stages", settings.scale, settings.seed, settings.max_k, folder)
+    return python("paper.workflow.stages", settings.scale, settings.seed, settings.max_k, folder)
 
 
 def refresh_kernels() -> bool:

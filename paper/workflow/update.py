@@ -5,9 +5,10 @@ import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from . import catalogue, stages
-from .jobs import Job
-from .settings import RESULTS, Settings
+from .. import catalogue
+from ..jobs import Job
+from ..settings import RESULTS, Settings
+from . import stages
 
 
 def rerun(jobs: list[Job], folder: Path, settings: Settings, cores: int = 1) -> None:

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import arqmc
 
-from . import catalogue, store
-from .jobs import Job
-from .settings import SCALES, Settings
+from .. import catalogue, store
+from ..jobs import Job
+from ..settings import SCALES, Settings
 
 STAGES = ("experiment", "tables", "figures", "comparison", "report", "publish", "redraw")
 
@@ -33,20 +33,22 @@ def run(stage: str, folder: Path, settings: Settings, document: str = "", batch:
         for job in catalogue.batches(document, settings)[batch]:
             simulate(job, folder, settings)
     elif stage == "tables":
-        from .layout import write_tables
+        from ..report import contents
+        from ..report.layout import write_tables
 
-        write_tables(catalogue.tables(document), runs, folder / document)
+        write_tables(contents.tables(document), runs, folder / document)
     elif stage == "figures":
-        from .style import save
+        from ..report import contents
+        from ..report.style import save
 
-        for name, draw in catalogue.figures(document).items():
+        for name, draw in contents.figures(document).items():
             save(draw(runs), folder / document / name)
     elif stage == "comparison":
-        from .comparison import write_comparison
+        from ..report.comparison import write_comparison
 
         write_comparison(folder)
     elif stage == "report":
-        from .report import write_report
+        from ..report.article import write_report
 
         write_report(folder, settings)
     elif stage == "publish":

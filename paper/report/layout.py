@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
+from ..store import Runs, replacing
 from .cells import Cell
-from .store import Runs, replacing
 
 # From a cell to the labels of its row, by heading, and the heading of its column.
 Place = Callable[[Any], tuple[dict[str, str], str]]

@@ -1,0 +1,1 @@
+"""Running the reproduction: its stages, what they depend on, verifying and publishing."""
