@@ -9,14 +9,18 @@ import numpy
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 
-SHARED = ["chain", "parts", "discrepancy"]
-HOT = ["loop", "points", "sorts", "models", "curves", "inversion"]
+SHARED = sorted(path.stem for path in Path("arqmc", "_kernels").glob("*.pyx"))
+HOT = ["loop", "points", "sorts", "models", "curves", "laws"]
 
 VARIANTS: dict[str, list[str]] = {"baseline": []}
-if platform.machine() == "x86_64" and "ARQMC_BASELINE_ONLY" not in os.environ:
+if platform.machine() == "x86_64":
     VARIANTS["avx2"] = ["-mavx2"]
     VARIANTS["avx512"] = [f"-mavx512{part}" for part in ("f", "dq", "vl", "bw")]
     VARIANTS["avx512"].append("-mprefer-vector-width=512")
+if "ARQMC_BASELINE_ONLY" in os.environ:
+    VARIANTS = {"baseline": []}
+if "ARQMC_VARIANTS" in os.environ:  # a quicker build while developing
+    VARIANTS = {name: VARIANTS[name] for name in os.environ["ARQMC_VARIANTS"].split(",")}
 
 # Contraction would make the bits depend on the processor. The other two only let loops vectorize.
 FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
@@ -35,7 +39,7 @@ def extension(name: str, source: Path, flags: list[str]) -> Extension:
     return Extension(
         f"arqmc._kernels.{name}",
         [str(source)],
-        include_dirs=[numpy.get_include(), "arqmc/_kernels"],
+        include_dirs=[numpy.get_include(), "arqmc/_kernels/inline"],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
         extra_compile_args=FLAGS + flags,
         extra_link_args=SANITIZERS if CHECKED else [],
@@ -53,7 +57,7 @@ def variant_source(module: str, variant: str) -> Path:
 
 extensions = [extension(name, Path("arqmc", "_kernels", f"{name}.pyx"), []) for name in SHARED]
 extensions += [
-    extension(f"{module}_{variant}", variant_source(module, variant), flags)
+    extension(f"{module}.{module}_{variant}", variant_source(module, variant), flags)
     for module in HOT
     for variant, flags in VARIANTS.items()
 ]
@@ -63,7 +67,7 @@ if __name__ == "__main__":
         ext_modules=cythonize(
             extensions,
             build_dir="build/c",
-            include_path=[".", "arqmc/_kernels"],
+            include_path=[".", *(f"arqmc/_kernels/{module}" for module in HOT)],
             nthreads=os.cpu_count() or 1,
             compiler_directives={
                 "language_level": 3,

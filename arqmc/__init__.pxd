@@ -1,2 +1,2 @@
 from arqmc._kernels.chain cimport Block, CompiledChain
-from arqmc._kernels.elementary cimport exp, log
+from arqmc._kernels.inline.elementary cimport exp, log

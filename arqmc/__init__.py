@@ -5,29 +5,36 @@ from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from . import _kernels, diagnostics, inversion, models, points, sorts
-from ._chain import Chain, MonotoneChain
-from ._compare import compare, plot_comparison
-from ._estimate import estimate, simulate
-from ._filter import Filtered, particle_filter
+from . import diagnostics, inversion, models, points, sorts
+from ._chains.base import BaseChain
+from ._chains.initial import Initial
+from ._chains.numba import NumbaChain
+from ._chains.vectorized import Chain, MonotoneChain
 from ._kernels.chain import CompiledChain
-from ._learned_sort import learn_sort
-from ._numba import NumbaChain
-from ._result import Estimate, ReliabilityWarning
-from ._splitting import RareEvent, splitting
-from ._steady_state import SteadyState, steady_state
-from ._stopping import optimal_stopping
+from ._kernels.variants import VARIANT
+from ._methods.compare import compare, plot_comparison
+from ._methods.coupling.steady_state import SteadyState, steady_state
+from ._methods.estimate import estimate, simulate
+from ._methods.filter import Filtered, particle_filter
+from ._methods.splitting.levels import RareEvent, splitting
+from ._methods.splitting.windows import WeightWindows
+from ._methods.stopping.optimal_stopping import optimal_stopping
+from ._methods.tuning.learn_sort import learn_sort
+from ._results.estimate import Estimate
+from ._support.names import publish
+from ._support.warnings import ReliabilityWarning
 from ._version import __version__
-from ._windows import WeightWindows
 
 if TYPE_CHECKING:
     from . import curves
 
 __all__ = [
+    "BaseChain",
     "Chain",
     "CompiledChain",
     "Estimate",
     "Filtered",
+    "Initial",
     "MonotoneChain",
     "NumbaChain",
     "RareEvent",
@@ -62,10 +69,14 @@ def get_include() -> str:
 
 def cpu_variant() -> str:
     """The build of the kernels in use: "baseline", "avx2" or "avx512". ``ARQMC_CPU`` overrides the choice."""
-    return _kernels.VARIANT
+    return VARIANT
 
 
 def __getattr__(name: str) -> ModuleType:
     if name == "curves":  # it needs scipy.stats, which takes a second to import
         return importlib.import_module(".curves", __name__)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+publish(__name__)
+importlib.import_module("._legacy", __name__)

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks, _kernels
-from ._checks import Floats
+from ._kernels import sorts as compiled
 from ._kernels.discrepancy import integrated_variance
+from ._support import checks
+from ._support.checks import Floats
 
 __all__ = [
     "Slope",
@@ -25,12 +26,12 @@ __all__ = [
 
 
 def _ordered(x: ArrayLike) -> Floats:
-    states = _checks.finite("x", x, 1)
+    states = checks.finite("x", x, 1)
     if states.min() < 0 or states.max() > 1:
         raise ValueError(f"x must lie in [0, 1], but runs from {states.min():g} to {states.max():g}")
     if (states[1:] >= states[:-1]).all():
         return states
-    return _kernels.sorts.Lexicographic(1, len(states)).sorted(states)
+    return compiled.Lexicographic(1, len(states)).sorted(states)
 
 
 def _gaps(x: ArrayLike) -> Floats:
@@ -52,15 +53,15 @@ def squared_l2_discrepancy(x: ArrayLike) -> float:
 
 def p_alpha(x: ArrayLike, alpha: int = 2) -> float:
     """The sum over h != 0 of |h|^-alpha |mean of exp(2 pi i h x)|^2, for an even alpha, in time n log n."""
-    if _checks.integer("alpha", alpha, 2, 12) % 2:
+    if checks.integer("alpha", alpha, 2, 12) % 2:
         raise ValueError(f"alpha must be even, not {alpha}")
     return (2 * math.pi) ** alpha * integrated_variance(_ordered(x), alpha // 2 - 1)
 
 
 def _geometric_sum(n: ArrayLike, variation: float, power: int, steps: int | None) -> tuple[Floats, float]:
-    sizes, steps = _checks.finite("n", n), _checks.steps(steps)
-    if sizes.min() < 1 or _checks.number("variation", variation, below=math.inf if steps else 1) < 0:
-        raise ValueError(f"n must be at least 1 and variation at least 0, not {_checks.show(n)} and {variation}")
+    sizes, steps = checks.finite("n", n), checks.steps(steps)
+    if sizes.min() < 1 or checks.number("variation", variation, below=math.inf if steps else 1) < 0:
+        raise ValueError(f"n must be at least 1 and variation at least 0, not {checks.show(n)} and {variation}")
     ratio = variation**power
     terms = steps if ratio == 1 and steps else (1 - (ratio**steps if steps else 0)) / (1 - ratio)
     return sizes, (1 + variation) * terms
@@ -89,7 +90,7 @@ class Slope(NamedTuple):
 
 def convergence_slope(n: ArrayLike, values: ArrayLike) -> Slope:
     """The least-squares slope of log values against log n. Its standard error is NaN from two points."""
-    sizes, errors = _checks.finite("n", n, 1), _checks.finite("values", values, 1)
+    sizes, errors = checks.finite("n", n, 1), checks.finite("values", values, 1)
     if sizes.shape != errors.shape or min(sizes.min(), errors.min()) <= 0 or np.ptp(sizes) == 0:
         raise ValueError("n and values must be positive and of one length, with at least two different n")
     x, y = np.log(sizes) - np.log(sizes).mean(), np.log(errors) - np.log(errors).mean()

@@ -7,12 +7,12 @@ They follow SciPy's ``ppf``: counts come as floats, u = 0 gives -1 for them, and
 - ``finite(u, probabilities)``: on 0, 1, ...; the last axis of ``probabilities`` holds one law.
 """
 
-from . import _kernels
+from ._kernels import laws
 
 __all__ = ["binomial", "exponential", "finite", "normal", "poisson"]
 
-normal = _kernels.inversion.normal
-exponential = _kernels.inversion.exponential
-poisson = _kernels.inversion.poisson
-binomial = _kernels.inversion.binomial
-finite = _kernels.inversion.finite
+normal = laws.normal
+exponential = laws.exponential
+poisson = laws.poisson
+binomial = laws.binomial
+finite = laws.finite

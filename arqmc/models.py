@@ -6,11 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks, _kernels
-from ._chain import Compiled, MonotoneChain
-from ._checks import Floats
-from ._described import Described
+from ._chains.compiled import Compiled
+from ._chains.finite import FiniteChain
+from ._chains.vectorized import MonotoneChain
+from ._kernels import models as compiled
 from ._kernels.chain import CompiledChain
+from ._support import checks
+from ._support.described import Described
+from ._support.names import publish
 
 __all__ = [
     "AsianOption",
@@ -33,26 +36,26 @@ class MM1Queue(Compiled, Described):
     """
 
     def __init__(self, rho: float, customers: int = 100, d: int = 1) -> None:
-        self.rho = _checks.number("rho", rho, above=0)
-        self.customers = _checks.integer("customers", customers, 2)
-        self.d = _checks.integer("d", d, 1, _checks.MAX_DIMENSION)
+        self.rho = checks.number("rho", rho, above=0)
+        self.customers = checks.integer("customers", customers, 2)
+        self.d = checks.integer("d", d, 1, checks.MAX_DIMENSION)
         super().__init__()
 
-    def _kernel(self) -> CompiledChain:
+    def make_kernel(self) -> CompiledChain:
         steps = math.ceil(2 * (self.customers - 1) / self.d)
-        return _kernels.models.MM1Queue(self.rho, self.customers, self.d, steps)
+        return compiled.MM1Queue(self.rho, self.customers, self.d, steps)
 
 
 class RegenerativeQueue(Compiled, Described):
     """One busy cycle of an M/M/1 queue. Outputs: the total wait, and the customers who wait over ``threshold``."""
 
     def __init__(self, rho: float, threshold: float = 1.0) -> None:
-        self.rho = _checks.number("rho", rho, above=0, below=1)
-        self.threshold = _checks.number("threshold", threshold)
+        self.rho = checks.number("rho", rho, above=0, below=1)
+        self.threshold = checks.number("threshold", threshold)
         super().__init__()
 
-    def _kernel(self) -> CompiledChain:
-        return _kernels.models.RegenerativeQueue(self.rho, self.threshold)
+    def make_kernel(self) -> CompiledChain:
+        return compiled.RegenerativeQueue(self.rho, self.threshold)
 
 
 class QueuesInSeries(Compiled, Described):
@@ -68,15 +71,15 @@ class QueuesInSeries(Compiled, Described):
         steps: int = 200,
         threshold: float = 4,
     ) -> None:
-        self.arrival = _checks.number("arrival", arrival, above=0)
-        self.services = tuple(_checks.number("services", r, above=0) for r in _checks.finite("services", services, 1))
-        self.steps = _checks.integer("steps", steps, 1, _checks.MAX_STEPS)
-        self.threshold = _checks.number("threshold", threshold)
+        self.arrival = checks.number("arrival", arrival, above=0)
+        self.services = tuple(checks.number("services", r, above=0) for r in checks.finite("services", services, 1))
+        self.steps = checks.integer("steps", steps, 1, checks.MAX_STEPS)
+        self.threshold = checks.number("threshold", threshold)
         super().__init__()
 
-    def _kernel(self) -> CompiledChain:
+    def make_kernel(self) -> CompiledChain:
         edges = np.cumsum([0, *self.services]) / (self.arrival + sum(self.services))
-        return _kernels.models.QueuesInSeries(edges, self.steps, self.threshold)
+        return compiled.QueuesInSeries(edges, self.steps, self.threshold)
 
 
 class AsianOption(Compiled, Described):
@@ -94,21 +97,21 @@ class AsianOption(Compiled, Described):
         times: ArrayLike = _TEN_DAYS,
         discounted: bool = False,
     ) -> None:
-        self.s0 = _checks.number("s0", s0, above=0)
-        self.strike = _checks.number("strike", strike)
-        self.rate = _checks.number("rate", rate)
-        self.sigma = _checks.number("sigma", sigma, above=0)
-        self.times = tuple(_checks.finite("times", times, 1).tolist())
+        self.s0 = checks.number("s0", s0, above=0)
+        self.strike = checks.number("strike", strike)
+        self.rate = checks.number("rate", rate)
+        self.sigma = checks.number("sigma", sigma, above=0)
+        self.times = tuple(checks.finite("times", times, 1).tolist())
         if (np.diff(self.times, prepend=0) <= 0).any():
-            raise ValueError(f"times must be positive and increasing, not {_checks.show(times)}")
-        self.discounted = _checks.flag("discounted", discounted)
+            raise ValueError(f"times must be positive and increasing, not {checks.show(times)}")
+        self.discounted = checks.flag("discounted", discounted)
         super().__init__()
 
-    def _kernel(self) -> CompiledChain:
+    def make_kernel(self) -> CompiledChain:
         gaps = np.diff(self.times, prepend=0)
         discount = math.exp(-self.rate * self.times[-1]) if self.discounted else 1.0
         drifts, spreads = (self.rate - self.sigma**2 / 2) * gaps, self.sigma * np.sqrt(gaps)
-        return _kernels.models.AsianOption(self.s0, self.strike, drifts, spreads, discount)
+        return compiled.AsianOption(self.s0, self.strike, drifts, spreads, discount)
 
 
 class Ruin(Compiled, Described):
@@ -117,16 +120,16 @@ class Ruin(Compiled, Described):
     def __init__(
         self, premium: float, reserve: float = 200.0, claim_rate: float = 1.0, claim_mean: float = 2.0
     ) -> None:
-        self.reserve = _checks.number("reserve", reserve, above=0)
-        self.claim_rate = _checks.number("claim_rate", claim_rate, above=0)
-        self.claim_mean = _checks.number("claim_mean", claim_mean, above=0)
-        self.premium = _checks.number("premium", premium, above=self.claim_rate * self.claim_mean)
+        self.reserve = checks.number("reserve", reserve, above=0)
+        self.claim_rate = checks.number("claim_rate", claim_rate, above=0)
+        self.claim_mean = checks.number("claim_mean", claim_mean, above=0)
+        self.premium = checks.number("premium", premium, above=self.claim_rate * self.claim_mean)
         super().__init__()
 
-    def _kernel(self) -> CompiledChain:
+    def make_kernel(self) -> CompiledChain:
         # Twisting swaps the means of the income between two claims and of a claim.
         income = self.premium / self.claim_rate
-        return _kernels.models.Ruin(self.reserve, self.claim_mean, income, 1 / self.claim_mean - 1 / income)
+        return compiled.Ruin(self.reserve, self.claim_mean, income, 1 / self.claim_mean - 1 / income)
 
 
 class UniformChain(Compiled, Described):
@@ -139,58 +142,26 @@ class UniformChain(Compiled, Described):
     COSTS = ("linear", "square", "sine", "exponential", "hinge", "indicator")
 
     def __init__(self, theta: float = 0.3, steps: int = 5) -> None:
-        self.theta = _checks.number("theta", theta, above=0, below=1)
-        self.steps = _checks.integer("steps", steps, 1, _checks.MAX_STEPS)
+        self.theta = checks.number("theta", theta, above=0, below=1)
+        self.steps = checks.integer("steps", steps, 1, checks.MAX_STEPS)
         super().__init__()
 
-    def _kernel(self) -> CompiledChain:
-        return _kernels.models.UniformChain(self.theta, self.steps)
+    def make_kernel(self) -> CompiledChain:
+        return compiled.UniformChain(self.theta, self.steps)
 
 
-class FiniteChain(Compiled, Described):
-    """A chain on the states 0, 1, ... of a transition matrix, by inversion.
-
-    ``cost`` and ``final`` give each state's value, in shape (states,) or (states, q).
-    """
-
-    def __init__(
-        self,
-        matrix: ArrayLike,
-        start: int = 0,
-        steps: int | None = None,
-        cost: ArrayLike | None = None,
-        final: ArrayLike | None = None,
-    ) -> None:
-        self.matrix = _checks.transition_matrix("matrix", matrix)
-        self.start = _checks.integer("start", start, 0, len(self.matrix) - 1)
-        self.steps = _checks.steps(steps)
-        given = {name: _checks.finite(name, v) for name, v in (("cost", cost), ("final", final)) if v is not None}
-        self._value_shape = next(iter(given.values())).shape[1:2] if given else ()
-        for name, values in given.items():
-            if values.shape != (wanted := (len(self.matrix), *self._value_shape)):
-                raise ValueError(f"{name} must have shape {wanted}, a row for each state, not {values.shape}")
-        self._tables: list[Floats] = [
-            given.get(name, np.empty(0)).reshape(len(self.matrix), -1).T for name in ("cost", "final")
-        ]
-        super().__init__()
-
-    def _kernel(self) -> CompiledChain:
-        return _kernels.models.FiniteChain(
-            _kernels.models.Transitions(self.matrix), self.start, self.steps, *self._tables
-        )
-
-    def _output_shape(self, kernel: object) -> tuple[int, ...]:
-        return self._value_shape
-
-
-class ClippedWalk(Compiled, MonotoneChain, Described):
+@MonotoneChain.register
+class ClippedWalk(Compiled, Described):
     """A walk with normal steps, clipped to [0, top]. With ``steps`` it starts at 0, and costs its last state."""
 
     def __init__(self, sigma: float, top: float = 5.0, steps: int | None = None) -> None:
-        self.sigma = _checks.number("sigma", sigma, above=0)
-        self.bottom, self.top = np.array(0.0), np.array(_checks.number("top", top, above=0))
-        self.steps = _checks.steps(steps)
+        self.sigma = checks.number("sigma", sigma, above=0)
+        self.bottom, self.top = np.array(0.0), np.array(checks.number("top", top, above=0))
+        self.steps = checks.steps(steps)
         super().__init__()
 
-    def _kernel(self) -> CompiledChain:
-        return _kernels.models.ClippedWalk(self.sigma, float(self.top), self.steps)
+    def make_kernel(self) -> CompiledChain:
+        return compiled.ClippedWalk(self.sigma, float(self.top), self.steps)
+
+
+publish(__name__)

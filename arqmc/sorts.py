@@ -11,12 +11,13 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _checks, _kernels, _memory
-from ._callbacks import OfStateAndStep, Shape, as_rows, as_states, returned
-from ._checks import Floats
-from ._described import Described
-from ._interrupts import interruptibly
+from ._chains.callbacks import OfStateAndStep, Shape, as_rows, as_states, returned
+from ._kernels import sorts as compiled
 from ._kernels.parts import Sorter
+from ._support import checks, memory
+from ._support.checks import Floats
+from ._support.described import Described
+from ._support.interrupts import interruptibly
 
 __all__ = [
     "Batch",
@@ -36,23 +37,23 @@ _Key: TypeAlias = OfStateAndStep | ArrayLike | None
 class Sort(Described):
     """What all sorts share."""
 
-    _matches_all = False  # matches on as many leading coordinates of the points as it has keys, not on one
+    pairs_boxes = False  # matches on as many leading coordinates of the points as it has keys, not on one
 
     def __init__(self, key: _Key = None) -> None:
         if key is not None and not callable(key):
             if np.ndim(key) not in (1, 2):
-                raise TypeError(f"key must be a function key(x, j) or an array of weights, not {_checks.show(key)}")
-            key = _checks.finite("key", key)
+                raise TypeError(f"key must be a function key(x, j) or an array of weights, not {checks.show(key)}")
+            key = checks.finite("key", key)
         self.key: OfStateAndStep | Floats | None = key
 
     def order(self, x: ArrayLike, j: int = 0) -> NDArray[np.intp]:
         """The permutation that puts states x, of shape (n,) or (n, coordinates), in order."""
-        states = _checks.floats("x", x)
-        if states.ndim == 0 or 0 in states.shape[1:] or len(states) > _checks.MAX_N:
+        states = checks.floats("x", x)
+        if states.ndim == 0 or 0 in states.shape[1:] or len(states) > checks.MAX_N:
             raise ValueError(f"x must have shape (n,) or (n, coordinates) with n <= 2^30, not {states.shape}")
         if len(states) == 0:
             return np.empty(0, np.intp)
-        _memory.require(32 * (states.size + len(states)), f"sorting {len(states):,} states")
+        memory.require(32 * (states.size + len(states)), f"sorting {len(states):,} states")
         keys = as_rows(states)
         if callable(self.key):
             keys = _KeyFunction(self.key, states.shape[1:], None)(keys, j)
@@ -63,7 +64,7 @@ class Sort(Described):
             keys = np.array([np.unique(row, return_inverse=True)[1] for row in as_rows(given)], float)
         if np.isnan(keys).any():
             raise ValueError(f"x has no order: state {np.isnan(keys).any(axis=0).argmax()} is NaN")
-        return interruptibly(keys.size, lambda: self._sorter(len(keys), len(states)).order(keys))
+        return interruptibly(keys.size, lambda: self.make_sorter(len(keys), len(states)).order(keys))
 
     def _weights(self, dimension: int) -> Floats:
         weights = np.atleast_2d(np.asarray(self.key))
@@ -71,7 +72,7 @@ class Sort(Described):
             raise ValueError(f"key has {weights.shape[1]} weights a row, but the state has {dimension} coordinates")
         return weights
 
-    def _key_for(self, x0: Floats) -> tuple["_KeyFunction | Floats | None", int]:
+    def key_for(self, x0: Floats) -> tuple["_KeyFunction | Floats | None", int]:
         """The key as the loop takes it, and how many coordinates it gives."""
         if self.key is None:
             return None, x0.size
@@ -81,7 +82,7 @@ class Sort(Described):
             shape = np.shape(self.key(np.array([x0] * 3), 0))[1:2]
         return _KeyFunction(self.key, x0.shape, shape), max(1, int(np.prod(shape)))
 
-    def _is_pairwise(self, dimension: int) -> bool:
+    def is_pairwise(self, dimension: int) -> bool:
         """Different states never tie, and their order does not depend on the others."""
         if callable(self.key):
             return False
@@ -89,8 +90,8 @@ class Sort(Described):
             return dimension == 1 or isinstance(self, Lexicographic)
         return isinstance(self, Lexicographic) and np.linalg.matrix_rank(self._weights(dimension)) == dimension
 
-    def _sorter(self, width: int, capacity: int) -> Sorter:
-        return _kernels.sorts.Lexicographic(1, capacity) if width == 1 else self._multivariate(width, capacity)
+    def make_sorter(self, width: int, capacity: int) -> Sorter:
+        return compiled.Lexicographic(1, capacity) if width == 1 else self._multivariate(width, capacity)
 
     def _multivariate(self, width: int, capacity: int) -> Sorter:
         raise TypeError("Sort is only a base class; use one such as Batch() or Hilbert()")
@@ -121,7 +122,7 @@ class Lexicographic(Sort):
     """By the first coordinate, then by the second among equals, and so on."""
 
     def _multivariate(self, width: int, capacity: int) -> Sorter:
-        return _kernels.sorts.Lexicographic(width, capacity)
+        return compiled.Lexicographic(width, capacity)
 
 
 class Batch(Sort):
@@ -131,61 +132,61 @@ class Batch(Sort):
     By default each count is a power of two near the coordinates' even share of n.
     """
 
-    _matches_all = True
+    pairs_boxes = True
 
     def __init__(self, counts: Sequence[int] | None = None, key: _Key = None) -> None:
         super().__init__(key)
         self.counts: tuple[int, ...] | None = None
         if counts is not None:
-            self.counts = tuple(_checks.integer("counts", c, 1) for c in _checks.integers("counts", counts, 1))
+            self.counts = tuple(checks.integer("counts", c, 1) for c in checks.integers("counts", counts, 1))
 
-    def _sorter(self, width: int, capacity: int) -> Sorter:
+    def make_sorter(self, width: int, capacity: int) -> Sorter:
         if self.counts is not None and len(self.counts) != width:
             raise ValueError(f"counts must have one entry for each of {width} coordinates, not {self.counts}")
-        return super()._sorter(width, capacity)
+        return super().make_sorter(width, capacity)
 
     def _multivariate(self, width: int, capacity: int) -> Sorter:
         if width > 1024:
             raise ValueError(f"a batch sort takes at most 1,024 coordinates, not {width}; give a key=")
-        return _kernels.sorts.Batch(width, capacity, self.counts)
+        return compiled.Batch(width, capacity, self.counts)
 
 
 class Split(Sort):
     """Into halves by the first coordinate, each into halves by the second, and so on round the coordinates."""
 
-    _matches_all = True
+    pairs_boxes = True
 
     def _multivariate(self, width: int, capacity: int) -> Sorter:
-        return _kernels.sorts.Split(width, capacity)
+        return compiled.Split(width, capacity)
 
 
 class Hilbert(Sort):
     """Along a Hilbert curve, after each coordinate is standardized and put through the logistic map."""
 
     def _multivariate(self, width: int, capacity: int) -> Sorter:
-        return _kernels.sorts.Curve(width, capacity, True)
+        return compiled.Curve(width, capacity, True)
 
 
 class ZOrder(Sort):
     """As `Hilbert`, along Lebesgue's Z curve."""
 
     def _multivariate(self, width: int, capacity: int) -> Sorter:
-        return _kernels.sorts.Curve(width, capacity, False)
+        return compiled.Curve(width, capacity, False)
 
 
 class HilbertBatch(Batch):
     """A batch sort whose boxes are then visited along a Hilbert curve."""
 
-    _matches_all = False
+    pairs_boxes = False
 
     def _multivariate(self, width: int, capacity: int) -> Sorter:
-        return _kernels.sorts.HilbertBoxes(super()._multivariate(width, capacity))
+        return compiled.HilbertBoxes(super()._multivariate(width, capacity))
 
 
 class HilbertSplit(Split):
     """A split sort whose boxes are then visited along a Hilbert curve."""
 
-    _matches_all = False
+    pairs_boxes = False
 
     def _multivariate(self, width: int, capacity: int) -> Sorter:
-        return _kernels.sorts.HilbertBoxes(super()._multivariate(width, capacity))
+        return compiled.HilbertBoxes(super()._multivariate(width, capacity))

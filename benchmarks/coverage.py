@@ -4,6 +4,7 @@ import numpy as np
 
 import arqmc
 from arqmc import points
+from arqmc._results.doubts import doubt
 
 from .timing import report
 
@@ -39,7 +40,7 @@ def step(x: np.ndarray, u: np.ndarray, j: int) -> np.ndarray:
 def entry(replicates: np.ndarray, exact: float) -> str:
     results = [arqmc.Estimate(run) for run in replicates.reshape(RUNS, REPLICATIONS)]
     covered = np.array([low <= exact <= high for low, high in (result.confidence_interval() for result in results)])
-    warned = np.array([result._doubt() is not None for result in results])
+    warned = np.array([doubt(result) is not None for result in results])
     return f"{100 * covered.mean():.1f} / {100 * warned.mean():.0f} / {100 * np.mean(~covered & ~warned):.1f}"
 
 

@@ -41,7 +41,7 @@ SORTS = [
 ]
 
 
-def losses(title: str, chains: dict[str, arqmc.Chain], n: int, **choices: Any) -> None:
+def losses(title: str, chains: dict[str, arqmc.BaseChain], n: int, **choices: Any) -> None:
     """Variance times seconds, over the least for the chain; geometric means over its outputs."""
     columns, names = [], [repr(choice) for options in choices.values() for choice in options]
     for chain in chains.values():

@@ -41,7 +41,7 @@ def faster_numpy(server: Any, name: str, n: int) -> Timer:
     return measure
 
 
-def steps(chain: arqmc.Chain, n: int, replications: int, **how: Any) -> Timer:
+def steps(chain: arqmc.BaseChain, n: int, replications: int, **how: Any) -> Timer:
     def run() -> object:
         return arqmc.estimate(chain, n, replications=replications, rng=1, **{"workers": 1, **how})
 

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from arqmc import _kernels, inversion
+from arqmc import inversion
+from arqmc._kernels import laws
 
 
 @pytest.fixture
@@ -15,9 +16,9 @@ def u(rng):
 
 def test_elementary_functions_to_a_few_ulps(u, rng):
     positive = np.concatenate([10.0 ** rng.uniform(-323, 308, 50_000), u, 1 + u])
-    np.testing.assert_array_max_ulp(_kernels.inversion.own_log(positive), np.log(positive), 2)
+    np.testing.assert_array_max_ulp(laws.own_log(positive), np.log(positive), 2)
     x = np.concatenate([rng.uniform(-745, 709, 50_000), u, -u])
-    np.testing.assert_array_max_ulp(_kernels.inversion.own_exp(x), np.exp(x), 2)
+    np.testing.assert_array_max_ulp(laws.own_exp(x), np.exp(x), 2)
     u = np.concatenate([u, 10.0 ** rng.uniform(-320, -12, 5000), [2**-53, 1 - 2**-53]])
     np.testing.assert_array_max_ulp(inversion.normal(u), special.ndtri(u), 10)
     np.testing.assert_array_max_ulp(inversion.exponential(u), -np.log1p(-u), 3)
@@ -34,8 +35,8 @@ def test_edges_are_scipys():
     assert np.isnan(inversion.poisson(u, [[-1], [np.nan]])).all()
     assert np.isnan(inversion.binomial(u, [[10], [2.5], [-1]], [[1.1], [0.5], [0.5]])).all()
     x = [-np.inf, -800, 800, np.inf, np.nan]
-    np.testing.assert_array_equal(_kernels.inversion.own_exp(x), [0, 0, np.inf, np.inf, np.nan])
-    np.testing.assert_array_equal(_kernels.inversion.own_log([0, -1, np.inf]), [-np.inf, np.nan, np.inf])
+    np.testing.assert_array_equal(laws.own_exp(x), [0, 0, np.inf, np.inf, np.nan])
+    np.testing.assert_array_equal(laws.own_log([0, -1, np.inf]), [-np.inf, np.nan, np.inf])
 
 
 def test_poisson_is_scipys(u, rng):

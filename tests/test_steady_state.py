@@ -3,7 +3,8 @@ import pytest
 from conftest import assert_near, python
 from scipy import special
 
-from arqmc import MonotoneChain, _coupling, models, steady_state
+from arqmc import MonotoneChain, models, steady_state
+from arqmc._methods.coupling import samplers
 
 P1 = [[0.5, 0.4, 0.1], [0.3, 0.4, 0.3], [0.2, 0.3, 0.5]]
 P2 = [[0.7, 0, 0.3, 0], [0.5, 0, 0.5, 0], [0, 0.4, 0, 0.6], [0, 0.2, 0, 0.8]]
@@ -82,7 +83,7 @@ def test_a_matrix_with_too_many_maps_to_number(algorithm):
 
 def test_repeating_the_pass_equals_keeping_the_draws(monkeypatch):
     kept = steady_state(LADDER, lambda x: x, 256, "forward", t1=9, rng=1)
-    monkeypatch.setattr(_coupling, "HISTORY_BYTES", 0)
+    monkeypatch.setattr(samplers, "HISTORY_BYTES", 0)
     np.testing.assert_array_equal(
         steady_state(LADDER, lambda x: x, 256, "forward", t1=9, rng=1).replicates, kept.replicates
     )

@@ -13,7 +13,9 @@ import pytest
 from conftest import ROOT, python
 
 import arqmc
-from arqmc import Chain, _interrupts, _kernels, estimate, models
+from arqmc import Chain, estimate, models
+from arqmc._kernels.variants import AVAILABLE
+from arqmc._support import interrupts
 
 OPTION = models.AsianOption()
 
@@ -84,13 +86,13 @@ def test_dask_even_when_a_worker_dies(tmp_path):
 @pytest.mark.slow
 def test_every_variant_gives_the_same_bits():
     script = (ROOT / "tests" / "fingerprint.py").read_text()
-    outputs = [python(script, ARQMC_CPU=variant).split() for variant in _kernels.AVAILABLE]
-    assert [output[0] for output in outputs] == _kernels.AVAILABLE
+    outputs = [python(script, ARQMC_CPU=variant).split() for variant in AVAILABLE]
+    assert [output[0] for output in outputs] == AVAILABLE
     assert all(output[1:] == outputs[0][1:] for output in outputs)
 
 
 def test_an_unknown_variant_is_refused():
-    with pytest.raises(AssertionError, match=r"ARQMC_CPU='sse9' cannot run here; choose from baseline"):
+    with pytest.raises(AssertionError, match=f"ARQMC_CPU='sse9' cannot run here; choose from {AVAILABLE[0]}"):
         python("import arqmc", ARQMC_CPU="sse9")
 
 
@@ -102,10 +104,10 @@ def test_ctrl_c_does_not_wait_for_one_long_call(interruptible):
         release.wait()
 
     with pytest.raises(KeyboardInterrupt):
-        _interrupts.interruptibly(2**30, endless)
+        interrupts.interruptibly(2**30, endless)
     release.set()
     with pytest.raises(ZeroDivisionError):
-        _interrupts.interruptibly(2**30, lambda: 1 / 0)
+        interrupts.interruptibly(2**30, lambda: 1 / 0)
 
 
 def test_first_calls_from_eight_threads_at_once():

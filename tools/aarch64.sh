@@ -22,9 +22,11 @@ pip install --quiet --upgrade --target site --platform manylinux_2_28_aarch64 --
 
 flags=$(python -c "import setup; print(*setup.FLAGS)")
 for source in "$generated"/arqmc/_kernels/*.c "$generated"/build/variants/*_baseline.c; do
+    name=$(basename "$source" .c) folder=.
+    if [[ $name == *_baseline ]]; then folder=${name%_baseline}; fi
     aarch64-linux-gnu-gcc -shared -fPIC -fwrapv -DNDEBUG $flags -DNPY_NO_DEPRECATED_API=NPY_2_0_API_VERSION \
-        -I "$root/usr/include/python3.11" -idirafter "$root/usr/include" -I site/numpy/_core/include -I arqmc/_kernels \
-        "$source" -o "arqmc/_kernels/$(basename "$source" .c).so"
+        -I "$root/usr/include/python3.11" -idirafter "$root/usr/include" -I site/numpy/_core/include -I arqmc/_kernels/inline \
+        "$source" -o "arqmc/_kernels/$folder/$name.so"
 done
 
 emulated=(env PYTHONPATH=site qemu-aarch64 -L "$root" "$root/usr/bin/python3.11")

@@ -16,6 +16,6 @@ cdef class CompiledChain:
     cdef readonly Py_ssize_t last_step  # 0 where only stopping ends a chain
     cdef readonly bint stops
     cdef Py_ssize_t dimension
-    cdef bint sees_all                  # wants every live chain in one block
+    cdef readonly bint sees_all         # wants every live chain in one block
 
     cdef int advance(self, Block* block) except -1 nogil

@@ -1,7 +1,8 @@
 # cython: auto_pickle=True
 """What the loop asks of a chain."""
 
-from arqmc import _checks
+from arqmc._chains.initial import as_start
+from arqmc._support import checks
 
 
 cdef class CompiledChain:
@@ -13,13 +14,13 @@ cdef class CompiledChain:
     """
 
     def __init__(self, x0, *, d=1, steps=None, outputs=1, stops=False, draws="uniform"):
-        self.x0 = _checks.state("x0", x0)
+        self.x0 = as_start(x0)
         self.dimension = self.x0.size
-        self.d = _checks.integer("d", d, 1, _checks.MAX_DIMENSION)
-        self.last_step = _checks.steps(steps) or 0
-        self.outputs = _checks.integer("outputs", outputs, 0, _checks.MAX_DIMENSION)
-        self.stops = _checks.flag("stops", stops)
-        self.draws = _checks.choice("draws", draws, _checks.DRAWS)
+        self.d = checks.integer("d", d, 1, checks.MAX_DIMENSION)
+        self.last_step = checks.steps(steps) or 0
+        self.outputs = checks.integer("outputs", outputs, 0, checks.MAX_DIMENSION)
+        self.stops = checks.flag("stops", stops)
+        self.draws = checks.choice("draws", draws, checks.DRAWS)
 
     cdef int advance(self, Block* block) except -1 nogil:
         with gil:

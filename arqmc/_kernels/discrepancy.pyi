@@ -1,3 +1,3 @@
-from .._checks import Floats
+from .._support.checks import Floats
 
 def integrated_variance(ordered: Floats, order: int) -> float: ...

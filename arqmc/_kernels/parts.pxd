@@ -17,11 +17,11 @@ cdef write_rows(double** rows, values)
 
 
 cdef class Source:
-    cdef readonly bint fresh_leads  # the coordinates that the sort matches on change at every step
-    cdef readonly bint sees_all     # holds a table for each axis, so axes must be visited in order
+    cdef readonly bint renews_matched_axes  # the axes that the sort matches on change at every step
+    cdef readonly bint needs_all_chains     # holds a table for each axis, so axes must be visited in order
     cdef int renew(self, Py_ssize_t step, unsigned long long seed) except -1 nogil
     cdef int fill(
-        self, Py_ssize_t axis, Py_ssize_t first, const uint32_t* index, Py_ssize_t count, double* out
+        self, Py_ssize_t axis, Py_ssize_t first, const uint32_t* numbers, Py_ssize_t count, double* out
     ) except -1 nogil
 
 

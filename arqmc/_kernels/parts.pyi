@@ -1,11 +1,14 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import Floats
+from .._support.checks import Floats
+
+BLOCK_SIZE: int
 
 def processor_variants() -> list[str]: ...
 
 class Source:
+    needs_all_chains: bool
     def sample(self, seed: int, first: int, n: int, d: int) -> Floats: ...
 
 class Sorter:

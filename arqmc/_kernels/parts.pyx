@@ -20,6 +20,8 @@ cdef extern from *:
     """
     bint HAS_AVX2, HAS_AVX512
 
+BLOCK_SIZE = BLOCK
+
 
 def processor_variants():
     """The variants that this processor can run, slowest first."""
@@ -68,9 +70,9 @@ cdef class Source:
         return 0
 
     cdef int fill(
-        self, Py_ssize_t axis, Py_ssize_t first, const uint32_t* index, Py_ssize_t count, double* out
+        self, Py_ssize_t axis, Py_ssize_t first, const uint32_t* numbers, Py_ssize_t count, double* out
     ) except -1 nogil:
-        """Coordinate `axis` of at most BLOCK points: first + index[i], or first + i if index is NULL."""
+        """Coordinate `axis` of at most BLOCK points: first + numbers[i], or first + i if numbers is NULL."""
         return 0
 
     def sample(self, seed, Py_ssize_t first, Py_ssize_t n, Py_ssize_t d):

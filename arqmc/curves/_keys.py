@@ -3,9 +3,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .. import _checks, _kernels, _memory
-from .._described import Described
-from .._interrupts import interruptibly
+from .._kernels import curves as compiled
+from .._support import checks, memory
+from .._support.described import Described
+from .._support.interrupts import interruptibly
 
 MAX_KEY_BITS = 2**16
 
@@ -14,7 +15,7 @@ class _Curve(Described):
     """A numbering of the cells of a grid with `side` cells along each of d axes."""
 
     def __init__(self, d: int, side: int) -> None:
-        self.d, self._side = _checks.integer("d", d, 1, MAX_KEY_BITS), side
+        self.d, self._side = checks.integer("d", d, 1, MAX_KEY_BITS), side
         self._cells = side**self.d
         if (width := (self._cells - 1).bit_length()) > MAX_KEY_BITS:
             raise ValueError(f"keys have at most {MAX_KEY_BITS:,} bits, and these would have {width:,}")
@@ -22,19 +23,19 @@ class _Curve(Described):
 
     def encode(self, cells: ArrayLike) -> NDArray[Any]:
         """Keys of integer cells of shape (n, d): ``uint64`` where they fit, else Python integers."""
-        given = _checks.integers("cells", cells, 2)
+        given = checks.integers("cells", cells, 2)
         if given.size == 0 and len(given) == 0:
             given = given.reshape(0, self.d)
         if given.shape[1] != self.d:
             raise ValueError(f"cells must have shape (n, {self.d}), not {given.shape}")
-        _memory.require(24 * given.size, f"encoding {len(given):,} cells")
+        memory.require(24 * given.size, f"encoding {len(given):,} cells")
         return interruptibly(given.size, lambda: self._encode(given))
 
     def decode(self, keys: ArrayLike) -> NDArray[Any]:
         """The cells of these keys, of shape (n, d)."""
-        given = _checks.integers("keys", keys, 1).ravel()
+        given = checks.integers("keys", keys, 1).ravel()
         _check_range("keys", given, self._cells)
-        _memory.require(24 * self.d * len(given), f"decoding {len(given):,} keys")
+        memory.require(24 * self.d * len(given), f"decoding {len(given):,} keys")
         given = given.astype(object if self._wide else np.uint64)
         return interruptibly(self.d * len(given), lambda: self._decode(given))
 
@@ -56,7 +57,7 @@ class _Binary(_Curve):
     _hilbert: bool
 
     def __init__(self, d: int, bits: int) -> None:
-        self.bits = _checks.integer("bits", bits, 1, 64)
+        self.bits = checks.integer("bits", bits, 1, 64)
         super().__init__(d, 2**self.bits)
 
     def _encode(self, cells: NDArray[Any]) -> NDArray[Any]:
@@ -64,7 +65,7 @@ class _Binary(_Curve):
         if cells.dtype not in (np.int64, np.uint64) or self.bits == 64:
             _check_range("cells", cells, self._side)
             cells = cells.astype(np.uint64)
-        limbs = _kernels.curves.encode(np.ascontiguousarray(cells), self.bits, self._hilbert)
+        limbs = compiled.encode(np.ascontiguousarray(cells), self.bits, self._hilbert)
         if limbs is None:
             _check_range("cells", cells, self._side)
         if not self._wide:
@@ -75,7 +76,7 @@ class _Binary(_Curve):
         count = -(-self.d * self.bits // 64)
         if self._wide:
             keys = np.frombuffer(b"".join(int(key).to_bytes(8 * count, "little") for key in keys), "<u8")
-        cells = _kernels.curves.decode(keys.reshape(-1, count), self.d, self.bits, self._hilbert)
+        cells = compiled.decode(keys.reshape(-1, count), self.d, self.bits, self._hilbert)
         return cells.view(np.int64) if self.bits < 64 else cells
 
 
@@ -95,7 +96,7 @@ class Peano(_Curve):
     """Peano's curve through a grid of 3^digits cells a side. Successive cells share a face."""
 
     def __init__(self, d: int, digits: int) -> None:
-        self.digits = _checks.integer("digits", digits, 1, 39)
+        self.digits = checks.integer("digits", digits, 1, 39)
         super().__init__(d, 3**self.digits)
 
     def _reflect(self, digits: NDArray[np.int8]) -> NDArray[np.int8]:

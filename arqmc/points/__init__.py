@@ -1,5 +1,6 @@
 """Randomized point sets. No coordinate is ever exactly 0 or 1."""
 
+from .._support.names import publish
 from ._base import Independent, PointSet
 from ._files import read
 from ._lattices import Korobov, Lattice
@@ -17,3 +18,5 @@ __all__ = [
     "Stratified",
     "read",
 ]
+
+publish(__name__)

@@ -1,11 +1,12 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from .. import _checks, _kernels, _memory
-from .._checks import Floats, Seed
-from .._described import Described
-from .._interrupts import interruptibly
+from .._kernels import points as compiled
 from .._kernels.parts import Source
+from .._support import checks, memory
+from .._support.checks import Floats, Seed
+from .._support.described import Described
+from .._support.interrupts import interruptibly
 
 if TYPE_CHECKING:
     from scipy.stats.qmc import QMCEngine
@@ -17,25 +18,25 @@ class Request:
 
     n: int
     axes: int | None  # None if paths have no bound on their length
-    leads: int = 0  # axes that only match points to states, the first of which must rise
+    matched_axes: int = 0  # axes that only match points to states, the first of which must rise
     d: int = 1  # axes in use at a time
 
 
 class PointSet(Described):
     """What all point sets share. ``baker`` folds each coordinate u to 1 - |2u - 1| after the randomization."""
 
-    _randomized = True
-    _has_tables = False  # of n entries
-    _has_joint_structure = True  # else the leading coordinates say nothing, and are not matched on
+    # These, and the methods after `engine`, are for the library's own methods.
+    needs_all_chains = False  # it holds a table for each axis, so paths cannot run a batch at a time
+    has_joint_structure = True  # else the leading coordinates say nothing, and are not matched on
 
     def __init__(self, baker: bool = False) -> None:
-        self.baker = _checks.flag("baker", baker)
+        self.baker = checks.flag("baker", baker)
 
     def sample(self, n: int, d: int, rng: Seed = None) -> Floats:
         """One randomization of n points in d dimensions, of shape (n, d)."""
-        n, d = _checks.integer("n", n, 1), _checks.integer("d", d, 1, _checks.MAX_DIMENSION)
-        _memory.require(8 * n * (d + 1), f"a sample of {n:,} points in {d:,} dimensions")
-        source, seed = self._source(Request(n, d)), _checks.seeds(rng, 1)[0]
+        n, d = checks.integer("n", n, 1), checks.integer("d", d, 1, checks.MAX_DIMENSION)
+        memory.require(8 * n * (d + 1), f"a sample of {n:,} points in {d:,} dimensions")
+        source, seed = self.make_source(Request(n, d)), checks.seeds(rng, 1)[0]
         return interruptibly(n * d, lambda: source.sample(seed, 0, n, d))
 
     def engine(self, d: int, rng: Seed = None) -> "QMCEngine":
@@ -48,17 +49,31 @@ class PointSet(Described):
 
         return Engine(d, points=self, rng=rng)
 
-    def _source(self, request: Request) -> Source:
+    @property
+    def randomized(self) -> bool:
+        return True
+
+    def doubles_a_point(self, request: Request) -> float:
+        """The memory that a source's tables take."""
+        return 0
+
+    def prepared(self, request: Request) -> "PointSet":
+        """The point set that a run keeps, once it is checked against the request."""
+        self.make_source(request)
+        return self
+
+    def make_source(self, request: Request) -> Source:
+        """What the loop draws from. Each worker asks for its own."""
         raise TypeError("PointSet is only a base class; use one such as Sobol() or Lattice()")
 
-    def _sequence(self, d: int) -> tuple[Source, int] | None:
+    def sequence(self, d: int) -> tuple[Source, int] | None:
         """The whole sequence and its length, if there is one."""
         return None
 
     def _bounded_axes(self, request: Request) -> int:
-        if request.axes is None or request.axes > _checks.MAX_DIMENSION:
+        if request.axes is None or request.axes > checks.MAX_DIMENSION:
             raise ValueError(
-                f"{self!r} has at most {_checks.MAX_DIMENSION:,} dimensions, and paths may need more; "
+                f"{self!r} has at most {checks.MAX_DIMENSION:,} dimensions, and paths may need more; "
                 "give steps=, or use Korobov()"
             )
         return request.axes
@@ -67,10 +82,10 @@ class PointSet(Described):
 class Independent(PointSet):
     """Independent uniform points: Monte Carlo."""
 
-    _has_joint_structure = False
+    has_joint_structure = False
 
-    def _source(self, request: Request) -> Source:
-        return _kernels.points.Points(request.n, request.leads, self.baker)
+    def make_source(self, request: Request) -> Source:
+        return compiled.Points(request.n, request.matched_axes, self.baker)
 
-    def _sequence(self, d: int) -> tuple[Source, int]:
-        return self._source(Request(_checks.MAX_N, d)), _checks.MAX_N
+    def sequence(self, d: int) -> tuple[Source, int]:
+        return self.make_source(Request(checks.MAX_N, d)), checks.MAX_N

@@ -1,41 +1,43 @@
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from scipy.stats.qmc import QMCEngine
 
-from .. import _checks, _memory
-from .._checks import Floats, Seed
-from ._base import PointSet
+from .._support import checks, memory
+from .._support.checks import Floats, Seed
+
+if TYPE_CHECKING:
+    from ._base import PointSet
 
 
 class SeededEngine(QMCEngine):
     """An engine whose points depend on one seed and on their place in the sequence."""
 
     def __init__(self, d: int, rng: Seed, **options: Any) -> None:
-        self._seed = _checks.seeds(rng, 1)[0]
-        super().__init__(d=_checks.integer("d", d, 1, _checks.MAX_DIMENSION), rng=self._seed)
+        self._seed = checks.seeds(rng, 1)[0]
+        super().__init__(d=checks.integer("d", d, 1, checks.MAX_DIMENSION), rng=self._seed)
         # scipy.integrate.qmc_quad makes independent copies as type(engine)(seed=..., **engine._init_quad).
         self._init_quad = {"d": d, **options}
 
     def _reserve(self, n: int, length: int) -> int:
-        n = _checks.integer("n", n, 0)
+        n = checks.integer("n", n, 0)
         if self.num_generated + n > length:
             raise ValueError(f"the sequence has {length:,} points, and {self.num_generated + n:,} were asked for")
-        _memory.require(40 * n * self.d, f"a sample of {n:,} points in {self.d:,} dimensions")
+        memory.require(40 * n * self.d, f"a sample of {n:,} points in {self.d:,} dimensions")
         return n
 
     def fast_forward(self, n: int) -> Self:
-        self.num_generated += _checks.integer("n", n, 0)
+        self.num_generated += checks.integer("n", n, 0)
         return self
 
 
 class Engine(SeededEngine):
-    def __init__(self, d: int, *, points: PointSet, rng: Seed = None, seed: Seed = None) -> None:
+    def __init__(self, d: int, *, points: "PointSet", rng: Seed = None, seed: Seed = None) -> None:
         super().__init__(d, seed if rng is None else rng, points=points)
         self.points = points
 
     def _random(self, n: int = 1, *, workers: int = 1) -> Floats:
-        sequence = self.points._sequence(self.d)
+        sequence = self.points.sequence(self.d)
         if sequence is not None:
             source, length = sequence
             return source.sample(self._seed, self.num_generated, self._reserve(n, length), self.d)

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from .. import _checks
+from .._support import checks
 from ._base import PointSet
 from ._lattices import Lattice
 from ._nets import DigitalNet, Sobol, sobol_matrices
@@ -31,7 +31,7 @@ def read(path: str | os.PathLike[str], **options: Any) -> PointSet:
     ``options``, such as ``scramble`` or ``baker``, go to its constructor.
     """
     if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"path must be a string or a Path, not {_checks.show(path)}")
+        raise TypeError(f"path must be a string or a Path, not {checks.show(path)}")
     with open(path, "rb") as file:
         content = b"" if os.fstat(file.fileno()).st_size > MAX_BYTES else file.read(MAX_BYTES + 1)
         if max(len(content), os.fstat(file.fileno()).st_size) > MAX_BYTES:

@@ -3,8 +3,9 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .. import _checks, _kernels
+from .._kernels import points as compiled
 from .._kernels.parts import Source
+from .._support import checks
 from . import _search
 from ._base import PointSet, Request
 
@@ -17,15 +18,15 @@ class Korobov(PointSet):
 
     def __init__(self, a: int | None = None, baker: bool = True) -> None:
         super().__init__(baker)
-        self.a = None if a is None else _checks.integer("a", a, 1, 2**63)
+        self.a = None if a is None else checks.integer("a", a, 1, 2**63)
         self.vector: NDArray[np.int64] | None = None
 
-    def _source(self, request: Request) -> Source:
-        n, axes = request.n, min(request.axes or _search.KOROBOV_AXES, _checks.MAX_DIMENSION)
+    def make_source(self, request: Request) -> Source:
+        n, axes = request.n, min(request.axes or _search.KOROBOV_AXES, checks.MAX_DIMENSION)
         a = _search.korobov(n, min(axes, _search.KOROBOV_AXES)) if self.a is None else self.a
         _check_coprime(f"the multiplier a={a}", a, n)
         self.vector = np.array([pow(a, axis, n) for axis in range(axes)])
-        return _kernels.points.Lattice(n, request.leads, self.baker, multiplier=a % n)
+        return compiled.Lattice(n, request.matched_axes, self.baker, multiplier=a % n)
 
 
 class Lattice(PointSet):
@@ -36,16 +37,16 @@ class Lattice(PointSet):
 
     def __init__(self, vector: ArrayLike | None = None, baker: bool = True, max_n: int | None = None) -> None:
         super().__init__(baker)
-        self.max_n = None if max_n is None else _checks.integer("max_n", max_n, 1, 2**63)
+        self.max_n = None if max_n is None else checks.integer("max_n", max_n, 1, 2**63)
         self.vector: NDArray[np.int64] | None = None
         self._searches = vector is None
         if vector is not None:
-            given = _checks.integers("vector", vector, 1)
+            given = checks.integers("vector", vector, 1)
             if given.size == 0 or given.min() < 1 or int(given.max()) >= 2**63:
-                raise ValueError(f"vector must hold positive 63-bit integers, not {_checks.show(vector)}")
+                raise ValueError(f"vector must hold positive 63-bit integers, not {checks.show(vector)}")
             self.vector = given.astype(np.int64)
 
-    def _source(self, request: Request) -> Source:
+    def make_source(self, request: Request) -> Source:
         n = request.n
         if n > (self.max_n or n):
             raise ValueError(f"this lattice has at most {self.max_n} points, not {n}")
@@ -59,8 +60,8 @@ class Lattice(PointSet):
         for axis, z in enumerate(vector):
             _check_coprime(f"vector[{axis}]={z}", z, n)
         # An array takes the points in order of their first coordinate.
-        unit = pow(vector[0], -1, n) if request.leads else 1
-        return _kernels.points.Lattice(n, request.leads, self.baker, [z * unit % n for z in vector])
+        unit = pow(vector[0], -1, n) if request.matched_axes else 1
+        return compiled.Lattice(n, request.matched_axes, self.baker, [z * unit % n for z in vector])
 
 
 def _check_coprime(what: str, z: int, n: int) -> None:

@@ -5,8 +5,9 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .. import _checks, _kernels
+from .._kernels import points as compiled
 from .._kernels.parts import Source
+from .._support import checks
 from ._base import PointSet, Request
 
 # [axis, b] is column b of a generator matrix, with its first digit in the top bit.
@@ -14,6 +15,7 @@ Matrices: TypeAlias = NDArray[np.uint64]
 
 SCRAMBLES = ("lms", "nested", "shift", None)
 SOBOL_COLUMNS = 52
+SOBOL_DIMENSIONS = 21201
 
 
 class _Net(PointSet):
@@ -23,8 +25,11 @@ class _Net(PointSet):
 
     def __init__(self, scramble: str | None, baker: bool) -> None:
         super().__init__(baker)
-        self.scramble = _checks.choice("scramble", scramble, SCRAMBLES)
-        self._randomized = scramble is not None
+        self.scramble = checks.choice("scramble", scramble, SCRAMBLES)
+
+    @property
+    def randomized(self) -> bool:
+        return self.scramble is not None
 
     def _matrices(self, axes: int) -> Matrices:
         raise NotImplementedError
@@ -53,22 +58,22 @@ class _Net(PointSet):
             )
         return k, self._dimensions if axes is None else axes
 
-    def _net(self, request: Request, matrices: Matrices, later: Matrices | None = None) -> Source:
+    def _net(self, request: Request, matrices: Matrices, remaining: Matrices | None = None) -> Source:
         depth = self._depth(matrices.shape[1])
-        return _kernels.points.Net(
-            request.n, request.leads, self.baker, matrices, self.scramble, self._linear_bits, depth, later
+        return compiled.Net(
+            request.n, request.matched_axes, self.baker, matrices, self.scramble, self._linear_bits, depth, remaining
         )
 
-    def _source(self, request: Request) -> Source:
+    def make_source(self, request: Request) -> Source:
         k, axes = self._checked(request.n, request.axes)
-        if not request.leads:
+        if not request.matched_axes:
             return self._net(request, self._enumerated(axes, k))
         matrices = self._matrices(axes)
-        return self._net(request, _by_first_axis(matrices[:, :k]), None if self._randomized else matrices[:, k:])
+        return self._net(request, _by_first_axis(matrices[:, :k]), None if self.randomized else matrices[:, k:])
 
-    def _sequence(self, d: int) -> tuple[Source, int]:
-        n = min(1 << self._columns, _checks.MAX_N)
-        return self._source(Request(n, d)), n
+    def sequence(self, d: int) -> tuple[Source, int]:
+        n = min(1 << self._columns, checks.MAX_N)
+        return self.make_source(Request(n, d)), n
 
 
 class DigitalNet(_Net):
@@ -79,8 +84,8 @@ class DigitalNet(_Net):
 
     def __init__(self, matrices: ArrayLike, bits: int, scramble: str | None = "lms", baker: bool = False) -> None:
         super().__init__(scramble, baker)
-        self.bits = _checks.integer("bits", bits, 1, 64)
-        columns = _checks.integers("matrices", matrices, 2)
+        self.bits = checks.integer("bits", bits, 1, 64)
+        columns = checks.integers("matrices", matrices, 2)
         if columns.size == 0 or columns.shape[1] > 64 or columns.min() < 0 or int(columns.max()) >> self.bits:
             raise ValueError(f"matrices must have 1 to 64 columns, each an integer from 0 to 2^{self.bits} - 1")
         self.matrices = columns.astype(np.uint64)
@@ -105,13 +110,13 @@ class Sobol(_Net):
     """
 
     _columns = SOBOL_COLUMNS
-    _dimensions = 21201
+    _dimensions = SOBOL_DIMENSIONS
     _own_matrices: Matrices | None = None  # from a file
 
     def __init__(self, order: str = "gray", scramble: str | None = "lms", baker: bool = False, bits: int = 52) -> None:
         super().__init__(scramble, baker)
-        self.order = _checks.choice("order", order, ("gray", "natural"))
-        self.bits = self._linear_bits = _checks.integer("bits", bits, 30, 52)
+        self.order = checks.choice("order", order, ("gray", "natural"))
+        self.bits = self._linear_bits = checks.integer("bits", bits, 30, 52)
 
     def _matrices(self, axes: int) -> Matrices:
         if self._own_matrices is not None:
@@ -127,9 +132,9 @@ class Sobol(_Net):
     def _depth(self, k: int) -> int:
         return k
 
-    def _source(self, request: Request) -> Source:
-        if not (request.leads and self._randomized):
-            return super()._source(request)
+    def make_source(self, request: Request) -> Source:
+        if not (request.matched_axes and self.randomized):
+            return super().make_source(request)
         # A sequence gains a dimension for free, i / n, which nobody reads: it only orders the points.
         k, axes = self._checked(request.n, self._bounded_axes(request) - 1)
         return self._net(request, np.vstack([np.zeros(k, np.uint64), self._enumerated(axes, k)]))

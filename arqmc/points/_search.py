@@ -6,7 +6,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _kernels
+from .._kernels import points as compiled
 
 KOROBOV_AXES = 16  # the dimensions that a Korobov multiplier is judged on
 BUDGET = 2**26  # points visited in a search, which keeps it near a tenth of a second
@@ -43,7 +43,7 @@ def component_by_component(n: int, axes: int) -> tuple[int, ...]:
 
 def _weigh(products: NDArray[np.float64], n: int, z: int, axes: int, *, keep: bool) -> float:
     # Small weights in many dimensions leave the criterion to the low-order projections.
-    return _kernels.points.weigh_lattice(products, n, z % n, 2 * math.pi**2 / axes, keep)
+    return compiled.weigh_lattice(products, n, z % n, 2 * math.pi**2 / axes, keep)
 
 
 def _candidates(n: int) -> NDArray[np.int64]:

@@ -1,7 +1,8 @@
 import math
 
-from .. import _checks, _kernels
+from .._kernels import points as compiled
 from .._kernels.parts import Source
+from .._support import checks
 from ._base import PointSet, Request
 
 
@@ -11,19 +12,20 @@ class Stratified(PointSet):
     The grid's sides are as equal as the factors of n allow, so n (or n / 2) is best a perfect power.
     """
 
-    _has_tables = True
-
     def __init__(self, antithetic: bool = False, baker: bool = False) -> None:
         super().__init__(baker)
-        self.antithetic = _checks.flag("antithetic", antithetic)
+        self.antithetic = checks.flag("antithetic", antithetic)
 
-    def _source(self, request: Request) -> Source:
+    def doubles_a_point(self, request: Request) -> float:
+        return request.d
+
+    def make_source(self, request: Request) -> Source:
         if self.antithetic and request.n % 2:
             raise ValueError(f"antithetic points come in pairs, so n must be even, not {request.n}")
         sides = _grid(request.n // (1 + self.antithetic), self._bounded_axes(request))
         # Spare factors go to the randomized axes of an array, and to the first steps of a path.
-        sides.sort(reverse=not request.leads)
-        return _kernels.points.Strata(request.n, request.leads, self.baker, sides, self.antithetic)
+        sides.sort(reverse=not request.matched_axes)
+        return compiled.Strata(request.n, request.matched_axes, self.baker, sides, self.antithetic)
 
 
 def _grid(cells: int, axes: int) -> list[int]:
@@ -39,8 +41,11 @@ def _grid(cells: int, axes: int) -> list[int]:
 class LatinHypercube(PointSet):
     """One point in each of the n slices of every axis, the axes independent."""
 
-    _has_joint_structure = False
-    _has_tables = True
+    has_joint_structure = False
+    needs_all_chains = True
 
-    def _source(self, request: Request) -> Source:
-        return _kernels.points.LatinHypercube(request.n, request.leads, self.baker, request.d)
+    def doubles_a_point(self, request: Request) -> float:
+        return request.d
+
+    def make_source(self, request: Request) -> Source:
+        return compiled.LatinHypercube(request.n, request.matched_axes, self.baker, request.d)

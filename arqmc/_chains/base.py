@@ -1,0 +1,77 @@
+"""What the engine asks of any chain."""
+
+import abc
+from typing import Any, NamedTuple, Self
+
+from .._kernels.chain import CompiledChain
+from .._support.checks import Floats
+from .callbacks import Shape
+from .initial import Initial
+
+
+class Outputs(NamedTuple):
+    """What one replicate holds."""
+
+    shape: Shape
+    names: tuple[str, ...] | None = None
+
+
+class BaseChain(abc.ABC):
+    """What all chains share, built-in models included. It is for annotations; write a `Chain` to make your own.
+
+    Attributes
+    ----------
+    x0, d, steps
+        The start, the uniforms that a step takes, and the last step, or None.
+
+    Examples
+    --------
+    >>> isinstance(arqmc.models.MM1Queue(0.5), arqmc.BaseChain)
+    True
+    """
+
+    x0: Floats | Initial
+    d: int
+    steps: int | None
+
+    # The rest is for the library's own methods.
+
+    @property
+    @abc.abstractmethod
+    def can_stop(self) -> bool:
+        """Whether a chain may end before its last step."""
+
+    @property
+    @abc.abstractmethod
+    def has_cost(self) -> bool: ...
+
+    @property
+    def holds_gil(self) -> bool:
+        """Whether a step calls Python."""
+        return False
+
+    @property
+    def sorted_part(self) -> "BaseChain":
+        """The chain whose state, at the front of this one's, a sort sees."""
+        return self
+
+    @abc.abstractmethod
+    def make_kernel(self) -> CompiledChain:
+        """What the loop runs. Each worker asks for its own."""
+
+    @abc.abstractmethod
+    def outputs_of(self, kernel: Any) -> Outputs:
+        """Known once the kernel has run."""
+
+    def snapshot(self) -> Self:
+        """This chain as its attributes now stand, checked again. A run keeps to it, whatever changes later."""
+        return self
+
+    def preferences(self, n: int) -> dict[str, Any]:
+        """The ``sort`` and ``points`` that suit an array of n of these chains better than the defaults do."""
+        return {}
+
+
+def check_end(chain: BaseChain) -> None:
+    if chain.steps is None and not chain.can_stop:
+        raise ValueError("the chain never ends: give steps=, stop= or both")

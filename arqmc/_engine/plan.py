@@ -1,0 +1,153 @@
+"""From a user's choices, and the defaults, to a loop that can run."""
+
+from collections.abc import Callable, Collection
+from typing import Any
+
+from .._chains.base import BaseChain, check_end
+from .._chains.compiled import as_chain
+from .._chains.initial import Initial, check_not_a_sample, example_state
+from .._kernels import loop
+from .._kernels.chain import CompiledChain
+from .._kernels.parts import BLOCK_SIZE
+from .._support import checks, memory
+from .._support.checks import Floats
+from ..points import Independent, PointSet
+from ..points._base import Request
+from ..points._defaults import default_points
+from ..sorts import Hilbert, Lexicographic, Sort
+from .matching import Matching
+
+METHODS = ("array", "rqmc", "mc")
+BATCH = 8 * BLOCK_SIZE  # independent chains that run together, and so share the set-up of each axis
+NARROW = 8  # rows of a batch that still fit the cache
+
+# Called now and then during a run, which it may end by raising.
+Poll = Callable[[], None]
+
+
+def never_cancelled() -> None:
+    pass
+
+
+# benchmarks/defaults.py measures this choice.
+def default_sort(dimension: int) -> Sort:
+    return Lexicographic() if dimension == 1 else Hilbert()
+
+
+class Plan:
+    """A checked choice of chain, n, method, points and sort. It pickles, and makes a loop for each worker.
+
+    A `stepped` plan is for a `Population`, which holds all its chains at once and calls Python between steps.
+    """
+
+    def __init__(
+        self,
+        chain: BaseChain | CompiledChain,
+        n: int,
+        method: str,
+        points: PointSet | None,
+        sort: Sort | None,
+        *,
+        methods: Collection[str] = METHODS,
+        stepped: bool = False,
+    ) -> None:
+        self.chain = chain = as_chain(chain)
+        self.n = n = checks.integer("n", n, 1)
+        self.method = checks.choice("method", method, methods)
+        self.stepped = stepped
+        if points is not None:
+            checks.instance("points", points, PointSet, "points.Sobol()")
+            if method == "mc" and not isinstance(points, Independent):
+                raise ValueError(f"method='mc' uses independent points; {points!r} needs 'array' or 'rqmc'")
+        if sort is not None:
+            checks.instance("sort", sort, Sort, "sorts.Hilbert()")
+        check_not_a_sample(chain.x0, n)
+
+        self.start_axes = chain.x0.d if isinstance(chain.x0, Initial) else 0
+        self.sort: Sort | None = None
+        self.matching: Matching | None = None
+        if method == "array":
+            preferred, state = chain.preferences(n), example_state(chain.sorted_part.x0)
+            self.sort = sort or preferred.get("sort") or default_sort(state.size)
+            points = points or preferred.get("points")
+            self.matching = Matching(self.sort, state, chain.x0.size, points)
+            self.request = Request(n, self.matching.axes + chain.d, self.matching.axes, chain.d)
+        else:
+            self.request = Request(n, chain.steps and self.start_axes + chain.steps * chain.d, 0, chain.d)
+
+        self.holds_gil = chain.holds_gil or (self.matching is not None and self.matching.holds_gil)
+        # Before the points are chosen, since that may take a search.
+        self.copies_that_fit = memory.require(self._memory(points), f"n={n:,}")
+        if points is None:
+            points = Independent() if method == "mc" else default_points(self.request)
+        self.points = points.prepared(self.request)
+        if self.start_axes and method == "array":
+            self.start_points = points.prepared(Request(n, self.start_axes))
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """What a result records of its run."""
+        return {"n": self.n, "method": self.method, "points": self.points, "sort": self.sort}
+
+    def check_estimand(self) -> None:
+        check_end(self.chain)
+        if not self.chain.has_cost:
+            raise ValueError("the chain has nothing to estimate: give cost=, final= or both")
+
+    def check_randomized(self) -> None:
+        if not self.points.randomized:
+            raise ValueError(f"points must be randomized here, not {self.points!r}; give it a scramble")
+
+    def runner(self, poll: Poll, *, by_step: bool = False) -> loop.Runner:
+        """A loop that runs whole replications, and adds up their costs."""
+        kernel, capacity = self.chain.make_kernel(), self.n
+        if self.method == "array":
+            draws, tally = self._draws(kernel, capacity), loop.Sums()
+        else:
+            if not (kernel.sees_all or self.points.needs_all_chains or self.start_axes):
+                capacity = min(self.n, BATCH if kernel.x0.size + kernel.outputs <= NARROW else BLOCK_SIZE)
+            draws = self._draws(kernel, capacity)
+            tally = loop.PathSums(draws, capacity)
+        if by_step:
+            tally = loop.StepSums()
+        return loop.Runner(kernel, draws, self._matcher(), tally, capacity, self._opening(), poll)
+
+    def stepper(self, poll: Poll) -> loop.Stepper:
+        """The loop of a `Population`."""
+        kernel = self.chain.make_kernel()
+        draws = self._draws(kernel, self.n)
+        return loop.Stepper(kernel, draws, self._matcher(), loop.Tally(), self.n, self._opening(), poll)
+
+    def _draws(self, kernel: CompiledChain, capacity: int) -> loop.Draws:
+        source = self.points.make_source(self.request)
+        if self.method == "array":
+            return loop.ArrayDraws(kernel, source, self.request.matched_axes)
+        return loop.PathDraws(kernel, source, self.start_axes, capacity)
+
+    def _matcher(self) -> loop.Matcher:
+        return loop.Matcher() if self.matching is None else self.matching.make_matcher(self.n)
+
+    def _opening(self) -> Callable[[int], Floats] | None:
+        """From a seed to random first states. A path's point gives them its first axes; an array takes a fresh set."""
+        initial = self.chain.x0
+        if not isinstance(initial, Initial):
+            return None
+        if self.method == "array":
+            source = self.start_points.make_source(Request(self.n, initial.d))
+        else:
+            source = self.points.make_source(self.request)
+        return lambda seed: initial.rows(source.sample(seed, 0, self.n, initial.d))
+
+    def _memory(self, points: PointSet | None) -> int:
+        """An upper estimate of the bytes that one worker takes."""
+        dimension, d = self.chain.x0.size, self.chain.d
+        tables = 0 if points is None else points.doubles_a_point(self.request)
+        calls_python = self.holds_gil or self.stepped or self.start_axes
+        doubles = 0.0
+        if self.matching is not None:
+            doubles += 1.5 * self.matching.width
+        if self.matching is not None or calls_python or tables:
+            doubles += dimension + 3 + tables
+        if calls_python:
+            doubles += 4 * (dimension + max(d, self.start_axes))
+        return int(8 * self.n * doubles)

@@ -1,0 +1,87 @@
+"""The stepping core: n chains that a method moves one step at a time."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._chains.callbacks import as_states, returned
+from .._support.checks import Floats
+from .plan import Plan, Poll, never_cancelled
+
+
+class Step(NamedTuple):
+    """What a step did. The last axis of each array runs over the chains, in their new order."""
+
+    j: int
+    states: Floats  # a row for each coordinate
+    parents: NDArray[np.intp]  # each chain's place before the step
+    ended: NDArray[np.bool_]  # by stopping, or because this was the last step
+    draws: Floats  # d rows, in the law that the chain asks for
+    costs: Floats | None  # a row for each output, or None if the step had no cost
+
+
+class Population:
+    """The chains of a plan. One worker keeps one, and starts it again for each replication."""
+
+    def __init__(self, plan: Plan, poll: Poll = never_cancelled) -> None:
+        self.plan = plan
+        self._loop = plan.stepper(poll)
+
+    def __len__(self) -> int:
+        """The live chains."""
+        return self._loop.states.live
+
+    @property
+    def j(self) -> int:
+        """The last step made."""
+        return self._loop.j
+
+    @property
+    def work(self) -> int:
+        """The steps of all the chains since the start."""
+        return self._loop.work
+
+    @property
+    def states(self) -> Floats:
+        """A copy, with a row for each coordinate."""
+        return self._loop.states.read()
+
+    def start(self, seed: int) -> None:
+        """Put n chains at the start, which may be random."""
+        self._loop.start(seed)
+
+    def step(self, weights: Floats | None = None) -> Step:
+        """Sort, draw and move. With weights, resample along the order first. Chains that end stay, until `keep`."""
+        parents, ended, draws, costs = self._loop.step(weights)
+        if self._loop.j == self.plan.chain.steps:
+            ended[:] = True
+        return Step(self._loop.j, self.states, parents, ended, draws, costs)
+
+    def advance(self) -> None:
+        """A step without a record, which drops the chains that stop. It is faster, as no chain need be followed."""
+        self._loop.step_untraced()
+
+    def keep(self, mask: NDArray[np.bool_]) -> None:
+        """Drop the other chains. The order stays."""
+        self._loop.keep(mask)
+
+    def replace(self, states: Floats, j: int | None = None) -> None:
+        """Go on from at most n other states, as if step j had just been made."""
+        self._loop.replace(states, self.j if j is None else j)
+
+    def evaluate(
+        self,
+        name: str,
+        callback: Callable[..., ArrayLike],
+        states: Floats,
+        before: Floats | None = None,
+        *,
+        infinite: bool = False,
+    ) -> Floats:
+        """One checked number for each state, from a user's ``callback(x, j)`` or ``callback(x, j, x_before)``."""
+        shape = self.plan.chain.x0.shape
+        earlier = () if before is None else (as_states(before, shape),)
+        values = callback(as_states(states, shape), self.j, *earlier)
+        return returned(name, values, self.j, states.shape[1], infinite=infinite)

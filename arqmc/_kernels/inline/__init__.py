@@ -1,0 +1,1 @@
+"""Inline functions that several kernels share."""

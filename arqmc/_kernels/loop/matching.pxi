@@ -1,0 +1,103 @@
+# Which chain takes which point.
+
+from libc.stdint cimport uint32_t
+from libc.string cimport memcpy
+
+from arqmc._kernels.parts cimport BLOCK, Rows, Sorter
+
+include "keys.pxi"
+include "census.pxi"
+
+
+cdef class Matcher:
+    """Leaves each chain the point that it has."""
+
+    cdef int match(self, States states, Py_ssize_t j, Draws draws) except -1 nogil:
+        """Give each chain its point, by the fastest route: either move the states, or number the draws."""
+        return 0
+
+    cdef int order(self, States states, Py_ssize_t j) except -1 nogil:
+        """Write the chain of each rank in the states' order, and tell whether there are ranks."""
+        return False
+
+    cdef int pair_with_points(self, States states, Draws draws) except -1 nogil:
+        """Turn the chain of each rank into the chain of each point."""
+        return 0
+
+
+cdef class SortingMatcher(Matcher):
+    """Moves the states into the order of their keys, so that the chain of rank i takes point i."""
+
+    cdef Sorter sorter
+    cdef Keys keys
+
+    def __init__(self, Sorter sorter, Keys keys):
+        self.sorter, self.keys = sorter, keys
+
+    cdef int match(self, States states, Py_ssize_t j, Draws draws) except -1 nogil:
+        self.order(states, j)
+        self.pair_with_points(states, draws)
+        states.follow_order()
+        return 0
+
+    cdef int order(self, States states, Py_ssize_t j) except -1 nogil:
+        self.sorter.arrange(self.keys.of(states.x, states.live, j), states.live, states.order, states.spare())
+        return True
+
+
+cdef class CensusMatcher(SortingMatcher):
+    """For a sort under which the order of two different states depends on them alone. Equal states need no order."""
+
+    cdef int match(self, States states, Py_ssize_t j, Draws draws) except -1 nogil:
+        if states.has_negative_zero:
+            return SortingMatcher.match(self, states, j, draws)
+        cdef Py_ssize_t k, distinct = take_census(
+            states.x, states.dimension, states.live, states.counts, states.spare()
+        )
+        if not distinct:
+            return self.match_without_census(states, j, draws)
+        self.sorter.arrange(self.keys.of(states.x, distinct, j), distinct, states.order, states.spare())
+        for k in range(states.dimension):
+            repeat(states.x[k], states.order, states.counts, distinct, states.spare())
+            states.swap_with_spare(k)
+        return 0
+
+    cdef int match_without_census(self, States states, Py_ssize_t j, Draws draws) except -1 nogil:
+        return SortingMatcher.match(self, states, j, draws)
+
+
+cdef class ValueMatcher(CensusMatcher):
+    """For a state of one coordinate that is its own key."""
+
+    cdef int match_without_census(self, States states, Py_ssize_t j, Draws draws) except -1 nogil:
+        self.sorter.sort(states.x[0], states.live, states.spare())
+        return 0
+
+
+cdef class BoxMatcher(SortingMatcher):
+    """Sorts the points as it does the states, on one leading axis for each key, and pairs equal ranks."""
+
+    cdef Rows axes, point_order
+    cdef Py_ssize_t ordered_points
+
+    def __init__(self, Sorter sorter, Keys keys):
+        super().__init__(sorter, keys)
+        self.axes, self.point_order = Rows(sorter.width, sorter.capacity), Rows(1, sorter.capacity // 2 + 1)
+
+    cdef int pair_with_points(self, States states, Draws draws) except -1 nogil:
+        cdef uint32_t* point_order = <uint32_t*>self.point_order.at[0]
+        cdef uint32_t* matched = <uint32_t*>states.spare()
+        cdef const uint32_t* order = states.order
+        cdef Py_ssize_t i, axis, start, count = states.live
+        if count != self.ordered_points or draws.source.renews_matched_axes:
+            for i in range(count):
+                self.axes.at[0][i] = i
+            for axis in range(1, self.axes.count):
+                for start from 0 <= start < count by BLOCK:
+                    draws.source.fill(axis, start, NULL, min(BLOCK, count - start), self.axes.at[axis] + start)
+            self.sorter.arrange(self.axes.at, count, point_order, states.spare())
+            self.ordered_points = count
+        for i in range(count):
+            matched[point_order[i]] = order[i]
+        memcpy(states.order, matched, count * sizeof(uint32_t))
+        return 0

@@ -1,0 +1,3 @@
+from ..variants import load
+
+globals().update(load(__name__))

@@ -1,0 +1,55 @@
+"""Names in private modules that pickles of released versions hold. They must load for good."""
+
+import sys
+from collections.abc import Iterable
+from types import ModuleType
+
+import numpy as np
+
+import arqmc
+
+from ._chains.callbacks import as_rows
+from ._support.checks import Floats
+
+
+class Monomials:
+    axes: list[int]
+    centre: Floats
+    scale: Floats
+    terms: list[tuple[int, ...]]
+
+    def __call__(self, x: Floats) -> Floats:
+        z = (x[self.axes] - self.centre) / self.scale
+        return np.array([np.prod(z[list(term)], axis=0) for term in self.terms])
+
+
+class Fit:
+    features: Monomials
+    weights: Floats
+
+    def __call__(self, x: Floats) -> Floats:
+        return np.einsum("t,tn->n", self.weights, self.features(x))
+
+
+class RemainingCost:
+    """The key of a stored learned sort: a polynomial for each step."""
+
+    fits: list[Fit]
+
+    def __call__(self, x: Floats, j: int) -> Floats:
+        return self.fits[min(max(j, 1), len(self.fits)) - 1](as_rows(x))
+
+
+def _alias(old_name: str, contents: Iterable[object]) -> None:
+    module = sys.modules[f"arqmc.{old_name}"] = ModuleType(f"arqmc.{old_name}")
+    vars(module).update({item.__name__: item for item in contents if hasattr(item, "__name__")})
+
+
+_exports = [vars(arqmc).get(name) for name in arqmc.__all__]
+for _name in (
+    "_chain", "_compare", "_estimate", "_filter", "_learned_sort", "_numba", "_regression", "_result", "_splitting",
+    "_steady_state", "_stopping", "_windows",
+):  # fmt: skip
+    _alias(_name, [*_exports, Monomials, Fit, RemainingCost])
+for _name in ("baseline", "avx2", "avx512"):
+    _alias(f"_kernels.inversion_{_name}", vars(arqmc.inversion).values())

@@ -1,0 +1,1 @@
+"""The methods. Each is a use of the engine's one loop."""

@@ -1,0 +1,1 @@
+"""Coupling from the past (Propp and Wilson 1996; L'Ecuyer and Sanvido 2010)."""

@@ -1,0 +1,1 @@
+"""Rare events by splitting (L'Ecuyer, Demers and Tuffin 2007)."""

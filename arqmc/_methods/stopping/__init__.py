@@ -1,0 +1,1 @@
+"""Optimal stopping by least-squares dynamic programming (Dion and L'Ecuyer 2010)."""

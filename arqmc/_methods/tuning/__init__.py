@@ -1,0 +1,1 @@
+"""Sorts, points and arrangements of the draws that a pilot run finds best."""

@@ -1,0 +1,1 @@
+"""Estimates: their statistics, their warnings and their display."""

@@ -1,0 +1,1 @@
+"""What every layer needs: checks of arguments and of memory, interrupts, names and warnings."""
