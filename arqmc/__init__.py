@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 from . import diagnostics, inversion, models, points, sorts
 from ._chains.base import BaseChain
 from ._chains.initial import Initial
+from ._chains.monotone import MonotoneChain
 from ._chains.numba import NumbaChain
-from ._chains.vectorized import Chain, MonotoneChain
+from ._chains.vectorized import Chain
 from ._kernels.chain import CompiledChain
 from ._kernels.variants import VARIANT
 from ._methods.compare import compare, plot_comparison

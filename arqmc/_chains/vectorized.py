@@ -43,6 +43,8 @@ class Chain(BaseChain):
     2.0
     """
 
+    _needs_end = True
+
     def __init__(
         self,
         x0: ArrayLike | Initial,
@@ -57,7 +59,7 @@ class Chain(BaseChain):
         self.x0, self.step, self.d, self.steps = as_start(x0), step, d, steps
         self.cost, self.final, self.stop = cost, final, stop
         self._check()
-        if not isinstance(self, MonotoneChain):
+        if self._needs_end:
             check_end(self)
 
     def _check(self) -> None:
@@ -132,17 +134,3 @@ class _Move:
         costs = returned(name, value, j, n, None if self.outputs is None else self.outputs.shape)
         self.outputs = Outputs(costs.shape[1:], names)
         return as_rows(costs)
-
-
-class MonotoneChain(Chain):
-    """A chain for `steady_state` whose step keeps states in order: x <= y gives step(x, u) <= step(y, u).
-
-    ``bottom`` and ``top`` are its least and greatest states, coordinate by coordinate. ``step(x, u, j)`` is as
-    for `Chain`, but must not depend on j.
-    """
-
-    def __init__(self, bottom: ArrayLike, top: ArrayLike, step: Step, *, d: int = 1) -> None:
-        self.bottom, self.top = checks.state("bottom", bottom), checks.state("top", top)
-        if self.bottom.shape != self.top.shape or (self.bottom > self.top).any():
-            raise ValueError(f"bottom must have the shape of top and lie below it, not {self.bottom} and {self.top}")
-        super().__init__(self.bottom, step, d=d)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ..._chains.base import BaseChain
 from ..._chains.callbacks import OfState, as_rows, as_states, returned
 from ..._chains.finite import FiniteChain, transition_matrix
-from ..._chains.vectorized import MonotoneChain
+from ..._chains.monotone import MonotoneChain
 from ..._engine.plan import Plan, Poll
 from ..._engine.workers import Workers, replicate
 from ..._results.doubts import vetted
