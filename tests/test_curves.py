@@ -1,3 +1,6 @@
+import itertools
+import pickle
+
 import numpy as np
 import pytest
 from conftest import assert_near
@@ -6,6 +9,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from arqmc import curves, diagnostics
+
+CURVES = ("hilbert", "peano", "sierpinski", "lebesgue")
 
 
 @given(
@@ -59,8 +64,9 @@ def test_the_sampler_is_an_extensible_grid(d, scramble):
     np.testing.assert_array_equal(sampler.reset().random(8**d), x)
 
 
-def test_sixteen_dimensions_keep_their_late_digits():
-    x = curves.CurveSampler(16, 1).random(4000)
+@pytest.mark.parametrize("curve", ["hilbert", "peano", "lebesgue"])
+def test_sixteen_dimensions_keep_their_late_digits(curve):
+    x = curves.CurveSampler(16, 1, curve=curve).random(2000)
     assert stats.kstest((x * 2**20 % 1).ravel(), "uniform").pvalue > 0.001
 
 
@@ -75,3 +81,74 @@ def test_adaptive_integral_is_unbiased_and_regains_the_smooth_rate():
     results = [curves.adaptive_integral(lambda x: (x**2).sum(axis=1) < 1, n, 2, replications=60, rng=1) for n in sizes]
     assert_near(results[-1], np.pi / 4, 1e-5)
     assert diagnostics.convergence_slope(sizes, [result.stderr**2 for result in results]).slope < -1.8
+
+
+@pytest.mark.parametrize(("curve", "grid"), [("peano", curves.Peano(3, 4)), ("lebesgue", curves.ZOrder(3, 6))])
+def test_strata_follow_the_other_curves(curve, grid):
+    side = 81 if curve == "peano" else 64
+    keys = grid.encode((curves.stratified_sample(side, 3, 1, curve=curve) * side).astype(int))
+    np.testing.assert_array_equal(keys // side**2, np.arange(side))
+
+
+def test_sierpinskis_curve_goes_round_the_square_without_a_jump():
+    eighths = [[0, 0], [0.5, 0.5], [1, 0], [0.5, 0.5], [1, 1], [0.5, 0.5], [0, 1], [0.5, 0.5], [0, 0]]
+    np.testing.assert_allclose(curves.to_cube(np.arange(9) / 8, 2, curve="sierpinski"), eighths, atol=1e-9)
+    steps = np.diff(curves.to_cube(np.linspace(0, 1, 10_001), 2, curve="sierpinski"), axis=0)
+    assert np.hypot(*steps.T).max() <= 2 * 10_000**-0.5  # its Hölder bound
+    cells = np.floor(16 * curves.stratified_sample(512, 2, 1, curve="sierpinski"))
+    assert np.unique(cells, axis=0, return_counts=True)[1].tolist() == [2] * 256
+
+
+def test_peanos_curve_crosses_the_cube():
+    np.testing.assert_allclose(curves.to_cube([0, 1 / 3, 1], 2, curve="peano"), [[0, 0], [1 / 3, 1], [1, 1]], atol=1e-9)
+
+
+@pytest.mark.parametrize("base", [3, 10, 256])
+def test_other_bases(base):
+    plain = curves.CurveSampler(1, scramble=False, base=base).random(base + 2)[:, 0]
+    np.testing.assert_allclose(plain[[1, base, -1]], [1 / base, base**-2, 1 / base + base**-2], atol=1e-9)
+    sampler, n = curves.CurveSampler(1, 1, base=base), base**3 if base < 256 else base
+    x = np.vstack([sampler.random(2), sampler.random(0), sampler.random(n - 2)])
+    np.testing.assert_array_equal(np.sort(np.floor(x[:, 0] * n)), np.arange(n))
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(sampler)).reset().fast_forward(5).random(n - 5), x[5:])
+
+
+def test_the_scramble_in_base_three_is_owens():
+    """Every order of three siblings is as likely, and the points lie independently in their strata."""
+    x = curves.CurveSampler(1, 1, base=3).random(3**8)[:, 0]
+    last_digits = np.floor(x * 3**8).astype(int).reshape(3, -1) % 3
+    assert stats.chisquare(np.unique(last_digits, axis=1, return_counts=True)[1], [3**7 / 6] * 6).pvalue > 0.001
+    offsets = np.sort(x) * 3**8 % 1
+    assert stats.kstest(offsets, "uniform").pvalue > 0.001
+    assert abs(np.corrcoef(offsets[1:], offsets[:-1])[0, 1]) < 0.04
+
+
+@pytest.mark.parametrize("curve", CURVES)
+def test_every_curve_integrates_without_bias_at_any_n(curve):
+    means = [curves.CurveSampler(2, seed, curve=curve, base=5).random(700).prod(axis=1).mean() for seed in range(30)]
+    assert stats.ttest_1samp(means, 0.25).pvalue > 0.001
+    assert np.var(means) < 7 / 144 / 700 / 30  # a thirtieth of Monte Carlo's
+    assert_near(curves.adaptive_integral(lambda x: (x**2).sum(axis=1) < 1, 500, 2, rng=1, curve=curve), np.pi / 4, 1e-3)
+
+
+@given(st.integers(1, 3).flatmap(lambda d: st.lists(st.lists(st.integers(0, 5), min_size=d, max_size=d), min_size=1)))
+def test_star_discrepancy_against_every_box(cells):
+    x = np.array(cells) / 5
+    corners = np.array(list(itertools.product(np.arange(6) / 5, repeat=x.shape[1])))[:, None]
+    shares = [inside.all(axis=2).mean(axis=1) for inside in (x < corners, x <= corners)]
+    assert curves.star_discrepancy(x) == pytest.approx(np.abs(shares - corners.prod(axis=2).T).max())
+
+
+@pytest.mark.parametrize(
+    ("message", "call"),
+    [
+        ("curve must be one of 'hilbert'", lambda: curves.to_cube([0.5], 2, curve="moore")),
+        ("d must be 2, not 3", lambda: curves.stratified_sample(4, 3, curve="sierpinski")),
+        ("base must be an integer from 2", lambda: curves.CurveSampler(2, base=1)),
+        (r"x must lie in \[0, 1\]", lambda: curves.star_discrepancy([[0.5, 2]])),
+        ("more than 2.34 boxes", lambda: curves.star_discrepancy(np.random.default_rng(1).random((100, 8)))),
+    ],
+)
+def test_bad_input(message, call):
+    with pytest.raises(ValueError, match=message):
+        call()

@@ -22,7 +22,23 @@ class _Curve(Described):
         self._wide = width > 64
 
     def encode(self, cells: ArrayLike) -> NDArray[Any]:
-        """Keys of integer cells of shape (n, d): ``uint64`` where they fit, else Python integers."""
+        """Each cell's place along the curve.
+
+        Parameters
+        ----------
+        cells
+            Integers of shape (n, d), from 0 to one less than the cells a side.
+
+        Returns
+        -------
+        ndarray
+            n keys: ``uint64`` where they fit, else Python integers.
+
+        Examples
+        --------
+        >>> arqmc.curves.Hilbert(2, 1).encode([[0, 1], [1, 0]]).tolist()
+        [1, 3]
+        """
         given = checks.integers("cells", cells, 2)
         if given.size == 0 and len(given) == 0:
             given = given.reshape(0, self.d)
@@ -32,7 +48,23 @@ class _Curve(Described):
         return interruptibly(given.size, lambda: self._encode(given))
 
     def decode(self, keys: ArrayLike) -> NDArray[Any]:
-        """The cells of these keys, of shape (n, d)."""
+        """The cells at these places along the curve.
+
+        Parameters
+        ----------
+        keys
+            n integers, from 0 to one less than the number of cells.
+
+        Returns
+        -------
+        ndarray
+            Integers of shape (n, d).
+
+        Examples
+        --------
+        >>> arqmc.curves.Hilbert(2, 1).decode([1, 3]).tolist()
+        [[0, 1], [1, 0]]
+        """
         given = checks.integers("keys", keys, 1).ravel()
         _check_range("keys", given, self._cells)
         memory.require(24 * self.d * len(given), f"decoding {len(given):,} keys")
@@ -81,41 +113,82 @@ class _Binary(_Curve):
 
 
 class Hilbert(_Binary):
-    """Hilbert's curve through a grid of 2^bits cells a side. Successive cells share a face."""
+    """Hilbert's curve through a grid of 2^bits cells a side. Successive cells share a face.
+
+    Parameters
+    ----------
+    d
+        The dimension.
+    bits
+        Binary digits of each coordinate, up to 64.
+
+    Examples
+    --------
+    >>> arqmc.curves.Hilbert(2, 1).decode(range(4)).tolist()
+    [[0, 0], [0, 1], [1, 1], [1, 0]]
+    """
 
     _hilbert = True
 
 
 class ZOrder(_Binary):
-    """Lebesgue's curve: the key interleaves the coordinates' bits, the first coordinate's highest."""
+    """Lebesgue's curve: the key interleaves the coordinates' bits, the first coordinate's highest.
+
+    Parameters
+    ----------
+    d
+        The dimension.
+    bits
+        Binary digits of each coordinate, up to 64.
+
+    Examples
+    --------
+    >>> arqmc.curves.ZOrder(2, 1).decode(range(4)).tolist()
+    [[0, 0], [0, 1], [1, 0], [1, 1]]
+    """
 
     _hilbert = False
 
 
 class Peano(_Curve):
-    """Peano's curve through a grid of 3^digits cells a side. Successive cells share a face."""
+    """Peano's curve through a grid of 3^digits cells a side. Successive cells share a face.
+
+    Parameters
+    ----------
+    d
+        The dimension.
+    digits
+        Ternary digits of each coordinate, up to 39.
+
+    Examples
+    --------
+    >>> arqmc.curves.Peano(2, 1).decode(range(5)).tolist()
+    [[0, 0], [0, 1], [0, 2], [1, 2], [1, 1]]
+    """
 
     def __init__(self, d: int, digits: int) -> None:
         self.digits = checks.integer("digits", digits, 1, 39)
         super().__init__(d, 3**self.digits)
 
-    def _reflect(self, digits: NDArray[np.int8]) -> NDArray[np.int8]:
-        """Mirror each digit when the earlier digits of the other axes have an odd sum. It is its own inverse."""
-        odd = digits % 2
-        in_all = np.bitwise_xor.accumulate(odd.reshape(self.digits * self.d, -1)).reshape(odd.shape)
-        return np.where(in_all ^ np.bitwise_xor.accumulate(odd), 2 - digits, digits)
-
     def _encode(self, cells: NDArray[Any]) -> NDArray[Any]:
         _check_range("cells", cells, self._side)
-        digits = self._reflect(_ternary(cells.astype(np.int64).T, self.digits))
-        return _from_ternary(digits.reshape(self.digits * self.d, -1), object if self._wide else np.uint64)
+        digits = peano_reflect(ternary(cells.astype(np.int64).T, self.digits))
+        return from_ternary(digits.reshape(self.digits * self.d, -1), object if self._wide else np.uint64)
 
     def _decode(self, keys: NDArray[Any]) -> NDArray[Any]:
-        digits = _ternary(keys, self.digits * self.d).reshape(self.digits, self.d, -1)
-        return _from_ternary(self._reflect(digits), np.int64).T
+        digits = ternary(keys, self.digits * self.d).reshape(self.digits, self.d, -1)
+        return from_ternary(peano_reflect(digits), np.int64).T
 
 
-def _ternary(values: NDArray[Any], count: int) -> NDArray[np.int8]:
+def peano_reflect(digits: NDArray[np.int8]) -> NDArray[np.int8]:
+    """Mirror each digit when the earlier digits of the other axes have an odd sum. It is its own inverse."""
+    levels, d, n = digits.shape
+    odd = digits % 2
+    in_all = np.bitwise_xor.accumulate(odd.reshape(levels * d, n)).reshape(odd.shape)
+    return np.where(in_all ^ np.bitwise_xor.accumulate(odd), 2 - digits, digits)
+
+
+def ternary(values: NDArray[Any], count: int) -> NDArray[np.int8]:
     """Digits along a new first axis, the highest first."""
     digits = np.empty((count, *values.shape), np.int8)
     for place in reversed(range(count)):
@@ -123,7 +196,7 @@ def _ternary(values: NDArray[Any], count: int) -> NDArray[np.int8]:
     return digits
 
 
-def _from_ternary(digits: NDArray[np.int8], dtype: type) -> NDArray[Any]:
+def from_ternary(digits: NDArray[np.int8], dtype: type) -> NDArray[Any]:
     values: NDArray[Any] = np.zeros(digits.shape[1:], dtype)
     for digit in digits:
         values = 3 * values + digit.astype(dtype)

@@ -3,97 +3,188 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.spatial import KDTree
 
 from .._chains.callbacks import OfState, returned
-from .._kernels import curves as compiled
 from .._results.doubts import vetted
 from .._results.estimate import Estimate
 from .._support import checks, memory
 from .._support.checks import Floats, Seed
 from ..points import Independent, Sobol
 from ..points._engine import SeededEngine
+from ._maps import MAPS
+from ._van_der_corput import LENGTH, MAX_BASE, van_der_corput
 
-BITS = 32  # of each coordinate; a position on the curve has d times as many
 MAX_D = 2048
 
 
-def _on_curve(leading: Floats, noise: Floats) -> Floats:
-    """Cell centres at positions whose first 52 binary digits are `leading`'s, and the rest `noise`'s.
-
-    A double cannot carry a position: in 16 dimensions 52 digits fix only three of each coordinate.
-    """
-    n, d = noise.shape
-    words = np.zeros((n, d + d % 2 + 1), np.uint64)  # of 32 digits each, the highest first
-    words[:, :d] = noise * 2.0**32
-    top = (leading * 2.0**52).astype(np.uint64)
-    words[:, 0] = top >> np.uint64(20)
-    words[:, 1] = (top & np.uint64(2**20 - 1)) << np.uint64(12) | words[:, 1] & np.uint64(2**12 - 1)
-    rising = np.zeros((n, d + d % 2), np.uint64)
-    rising[:, :d] = words[:, d - 1 :: -1]
-    cells = compiled.decode(rising[:, 0::2] | rising[:, 1::2] << np.uint64(32), d, BITS, True)
-    return (cells + 0.5) / 2**BITS
-
-
-def _dimension(d: int, n: int) -> int:
+def _checked(curve: str, d: int, n: int) -> int:
+    """The dimension, if the curve has it and n points in it fit in memory."""
     d = checks.integer("d", d, 1, MAX_D)
-    memory.require(48 * n * d, f"a sample of {n:,} points in {d:,} dimensions")
+    if checks.choice("curve", curve, MAPS) == "sierpinski" and d != 2:
+        raise ValueError(f"Sierpiński's curve fills the square, so d must be 2, not {d}")
+    memory.require((160 if curve == "peano" else 48) * n * d, f"a sample of {n:,} points in {d:,} dimensions")
     return d
 
 
-def to_cube(positions: ArrayLike, d: int) -> Floats:
-    """Hilbert's map from positions in [0, 1] to the unit cube, to within 2^-33."""
+def to_cube(positions: ArrayLike, d: int, *, curve: str = "hilbert") -> Floats:
+    """A space-filling curve's map from the unit interval to the unit cube. It keeps volumes.
+
+    Parameters
+    ----------
+    positions
+        n numbers in [0, 1].
+    d
+        The dimension.
+    curve
+        "hilbert"; "peano", whose cells have base 3; "sierpinski", for d = 2, which ends where it starts; or
+        "lebesgue", the Z curve, taken without the segments that join its jumps, since those have no volume.
+
+    Returns
+    -------
+    ndarray
+        Points of shape (n, d), each the centre of a cell about 2^-32 wide.
+
+    Examples
+    --------
+    >>> arqmc.curves.to_cube([0, 0.25, 0.5, 1], 2).round(6).tolist()
+    [[0.0, 0.0], [0.0, 0.5], [0.5, 0.5], [1.0, 0.0]]
+    """
     t = checks.floats("positions", positions)
     if t.ndim != 1 or not ((t >= 0) & (t <= 1)).all():
         raise ValueError(f"positions must be a list of numbers in [0, 1], not {checks.show(positions)}")
-    at_end = np.repeat(t[:, None] == 1, _dimension(d, len(t)), axis=1)
-    return _on_curve(np.minimum(t, 1 - 2**-53), at_end * (1 - 2**-53))
+    at_end = np.repeat(t[:, None] == 1, _checked(curve, d, len(t)), axis=1)
+    return MAPS[curve](np.minimum(t, 1 - 2**-53), at_end * (1 - 2**-53))
 
 
 class CurveSampler(SeededEngine):
-    """He and Owen's extensible grid: van der Corput's sequence, mapped along Hilbert's curve. Any n will do.
+    """He and Owen's extensible grid: van der Corput's sequence, mapped along a curve. Any n will do.
 
-    With ``scramble``, the sequence gets Owen's nested scramble, and each point is uniform in the cube.
+    It is a `scipy.stats.qmc.QMCEngine`: ``random(n)`` gives the next n points, of shape (n, d).
+
+    Parameters
+    ----------
+    d
+        The dimension.
+    rng, seed
+        A seed or a `numpy.random.Generator`, under either name.
+    scramble
+        Whether the sequence gets Owen's nested scramble, which makes each point uniform in the cube.
+    curve
+        As for `to_cube`.
+    base
+        The sequence's, up to 256. The first base^k points lie one in each of as many equal stretches of the curve.
+
+    Examples
+    --------
+    >>> x = arqmc.curves.CurveSampler(2, 1, curve="peano", base=3).random(9)
+    >>> len(np.unique(np.floor(3 * x), axis=0))  # one point in each cell of a 3 by 3 grid
+    9
     """
 
-    def __init__(self, d: int, rng: Seed = None, *, scramble: bool = True, seed: Seed = None) -> None:
+    curve, base = "hilbert", 2  # also for pickles that hold neither
+
+    def __init__(
+        self,
+        d: int,
+        rng: Seed = None,
+        *,
+        scramble: bool = True,
+        seed: Seed = None,
+        curve: str = "hilbert",
+        base: int = 2,
+    ) -> None:
         self.scramble = checks.flag("scramble", scramble)
-        super().__init__(_dimension(d, 0), seed if rng is None else rng, scramble=scramble)
+        self.curve, self.base = curve, checks.integer("base", base, 2, MAX_BASE)
+        super().__init__(_checked(curve, d, 0), seed if rng is None else rng, scramble=scramble, curve=curve, base=base)
+
+    def _positions(self, n: int) -> Floats:
+        if self.base == 2:  # the first coordinate of Sobol's sequence, which is compiled
+            source, length = Sobol("natural", "nested" if self.scramble else None).sequence(1)
+            return source.sample(self._seed, self.num_generated, self._reserve(n, length), 1)[:, 0]
+        seed = self._seed if self.scramble else None
+        return van_der_corput(self.num_generated, self._reserve(n, LENGTH), self.base, seed)
 
     def _random(self, n: int = 1, *, workers: int = 1) -> Floats:
-        positions, length = Sobol("natural", "nested" if self.scramble else None).sequence(1)
-        n, first = self._reserve(n, length), self.num_generated
-        noise = np.zeros((n, self.d))
+        positions = self._positions(n)
+        noise = np.zeros((len(positions), _checked(self.curve, self.d, len(positions))))
         if self.scramble:
-            noise = Independent().sequence(self.d)[0].sample(self._seed ^ 1, first, n, self.d)
-        return _on_curve(positions.sample(self._seed, first, n, 1)[:, 0], noise)
+            noise = Independent().sequence(self.d)[0].sample(self._seed ^ 1, self.num_generated, *noise.shape)
+        return MAPS[self.curve](positions, noise)
 
 
-def _in_strata(strata: NDArray[np.intp], n: int, d: int, rng: np.random.Generator) -> Floats:
+def _in_strata(curve: str, strata: NDArray[np.intp], n: int, d: int, rng: np.random.Generator) -> Floats:
     positions = np.minimum((strata + rng.random(len(strata))) / n, 1 - 2**-53)
-    return _on_curve(positions, rng.random((len(positions), d)))
+    return MAPS[curve](positions, rng.random((len(positions), d)))
 
 
-def stratified_sample(n: int, d: int, rng: Seed = None) -> Floats:
-    """One uniform point in each of n equal stretches of Hilbert's curve, in its order."""
+def stratified_sample(n: int, d: int, rng: Seed = None, *, curve: str = "hilbert") -> Floats:
+    """One uniform point in each of n equal stretches of a curve. Unlike a grid's, n may be any number.
+
+    Parameters
+    ----------
+    n, d
+        The number of points, and their dimension.
+    rng
+        A seed or a `numpy.random.Generator`.
+    curve
+        As for `to_cube`.
+
+    Returns
+    -------
+    ndarray
+        Points of shape (n, d), in the curve's order.
+
+    Examples
+    --------
+    >>> x = arqmc.curves.stratified_sample(1000, 2, 1, curve="sierpinski")
+    >>> round(float(x.prod(axis=1).mean()), 2)
+    0.25
+    """
     n = checks.integer("n", n, 1)
-    d = _dimension(d, n)
-    return _in_strata(np.arange(n), n, d, checks.generator(rng))
+    d = _checked(curve, d, n)
+    return _in_strata(curve, np.arange(n), n, d, checks.generator(rng))
 
 
-def adaptive_integral(f: OfState, n: int, d: int, *, replications: int = 32, rng: Seed = None) -> Estimate:
-    """The integral of f over the unit cube from n strata of Hilbert's curve, oversampling those where f jumps.
+def adaptive_integral(
+    f: OfState, n: int, d: int, *, replications: int = 32, rng: Seed = None, curve: str = "hilbert"
+) -> Estimate:
+    """The integral of f over the unit cube from n strata of a curve, oversampling those where f jumps.
 
     A pilot of n points measures how much f varies around each stratum. Each replication then spends a point
     on every stratum, and at most n more in proportion to that. The pilot is independent, so there is no bias.
+
+    Parameters
+    ----------
+    f
+        ``f(x)`` gives a number for each row of x, of shape (points, d).
+    n, d
+        The number of strata, and the dimension.
+    replications
+        Independent samples, from which the error comes.
+    rng
+        A seed or a `numpy.random.Generator`.
+    curve
+        As for `to_cube`.
+
+    Returns
+    -------
+    Estimate
+        Its ``work`` is the mean number of points in a stratum.
+
+    Examples
+    --------
+    >>> quarter = arqmc.curves.adaptive_integral(lambda x: (x**2).sum(axis=1) < 1, 1024, 2, rng=1)
+    >>> round(4 * quarter.mean, 2)
+    3.14
     """
     checks.function("f", f, "x")
     replications = checks.integer("replications", replications, 1, checks.MAX_REPLICATIONS)
     rng = checks.generator(rng)
-    pilot = stratified_sample(n, d, rng)
+    pilot = stratified_sample(n, d, rng, curve=curve)
     neighbours = min(n, 3 * 2**d, 64)
     memory.require(24 * n * neighbours, f"a pilot of n={n:,}")
-    nearest = KDTree(pilot).query(to_cube((np.arange(n) + 0.5) / n, d), range(1, neighbours + 1))[1]
+    nearest = KDTree(pilot).query(to_cube((np.arange(n) + 0.5) / n, d, curve=curve), range(1, neighbours + 1))[1]
     spread = np.ptp(returned("f", f(pilot), None, n)[nearest], axis=1)
     counts = 1 + (n * spread / (spread.sum() or 1)).astype(np.intp)
     strata = np.repeat(np.arange(n), counts)
-    values = (returned("f", f(_in_strata(strata, n, d, rng)), None, len(strata)) for _ in range(replications))
+    values = (returned("f", f(_in_strata(curve, strata, n, d, rng)), None, len(strata)) for _ in range(replications))
     means = [np.sum(value / counts[strata]) / n for value in values]
     return vetted(Estimate(np.array(means), n, work=len(strata) / n))
