@@ -27,11 +27,18 @@ def all_jobs(settings: Settings) -> list[Job]:
 
 def batches(document: str, settings: Settings) -> dict[str, list[Job]]:
     """Jobs that share a process. A study's small ones do, since starting Python takes longer than many of them."""
+    if settings.scale == "tiny":
+        return {"all": jobs(document, settings)}
     groups: dict[str, list[Job]] = {}
     for job in jobs(document, settings):
         groups.setdefault(job.name + job.part if job.part else job.name.split("_")[0], []).append(job)
     return groups
 
 
+def sources(document: str) -> tuple[str, ...]:
+    """The documents whose runs its tables and figures read."""
+    return document, *ALSO_READS.get(document, ())
+
+
 def inputs(document: str, settings: Settings) -> list[Job]:
-    return [job for source in (document, *ALSO_READS.get(document, ())) for job in jobs(source, settings)]
+    return [job for source in sources(document) for job in jobs(source, settings)]

@@ -8,7 +8,7 @@ from conftest import ROOT
 
 from paper import catalogue, settings, store
 from paper.report import comparison, contents
-from paper.workflow import publish, verify
+from paper.workflow import provenance, publish
 
 RESULTS = settings.RESULTS
 SETTINGS = settings.published_settings(RESULTS)
@@ -19,7 +19,7 @@ DOCUMENTS = catalogue.DOCUMENTS
 def test_every_run_opens_and_has_the_parameters_of_its_job(document):
     larger = [job for job in catalogue.jobs(document, settings.Settings()) if (RESULTS / job.path).exists()]
     for job in catalogue.jobs(document, SETTINGS) + larger:
-        assert verify.misfit(store.load(RESULTS / job.path)["record"], job, SETTINGS) == "", job.label
+        assert provenance.misfit(job, RESULTS, SETTINGS) == "", job.label
 
 
 def test_the_pages_quote_the_comparison():
@@ -54,6 +54,17 @@ def test_publishing_replaces_what_was_there(tmp_path, monkeypatch):
         path.touch()
     with pytest.raises(ValueError, match="only the full scale"):
         publish.publish(tmp_path / "run", settings.Settings("quick"))
+    with pytest.raises(ValueError, match="run with seed = 1, not 2"):
+        publish.publish(tmp_path / "run", settings.Settings(seed=2))
+    assert stale.exists() and not (publish.RESULTS / "settings.json").exists()
     publish.publish(tmp_path / "run", SETTINGS)
     assert other.exists() and not stale.exists() and settings.published_settings(publish.RESULTS) == SETTINGS
     assert {path.name for path in RESULTS.rglob("*.*")} == {path.name for path in publish.RESULTS.rglob("*.*")}
+
+
+def test_a_larger_run_of_another_seed_is_left_behind(tmp_path):
+    shutil.copytree(RESULTS / "cftp2010", tmp_path / "cftp2010")
+    foreign, *others = [job for job in catalogue.jobs("cftp2010", SETTINGS) if job.part == ".k20"]
+    store.save(tmp_path / foreign.path, {}, foreign, settings.Settings(seed=2), 0)
+    published = publish.runs_to_publish("cftp2010", tmp_path, settings.Settings(max_k=18))
+    assert foreign.path not in published and {job.path for job in others} <= set(published)

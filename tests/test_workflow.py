@@ -15,6 +15,7 @@ from conftest import ROOT
 from paper import catalogue, jobs, settings, store
 from paper.report import cells, comparison
 from paper.sorting2018.experiments import illustrations, uniform_costs
+from paper.workflow import build, verify
 
 SNAKEMAKE = [sys.executable, "-m", "snakemake"]
 FULL = settings.Settings()
@@ -32,44 +33,50 @@ def project(tmp_path):
     return folder
 
 
-def snakemake(project, *arguments, fails=False):
+def snakemake(folder, *arguments):
     environment = {name: value for name, value in os.environ.items() if "DISPLAY" not in name}
-    done = subprocess.run([*SNAKEMAKE, *arguments], cwd=project, env=environment, capture_output=True, text=True)
-    assert bool(done.returncode) == fails, done.stderr[-3000:]
+    done = subprocess.run([*SNAKEMAKE, *arguments], cwd=folder, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr[-3000:]
     return done.stdout + done.stderr
+
+
+def edit(path):
+    with path.open("a") as file:
+        file.write("\n")
 
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::arqmc.ReliabilityWarning")
-def test_the_whole_workflow_survives_a_kill_and_tracks_its_sources(project):
-    results, tiny = project / "results" / "tiny", settings.Settings("tiny")
-    (project / "results" / "full").mkdir(parents=True)
-    log = project / "first.log"
+def test_the_whole_workflow_runs_in_another_folder_survives_a_kill_and_tracks_its_sources(project, tmp_path):
+    elsewhere, tiny = tmp_path / "elsewhere", settings.Settings("tiny")
+    results, log = elsewhere / "results" / "tiny", tmp_path / "first.log"
+    (elsewhere / "results" / "full").mkdir(parents=True)
+    from_the_clone = [*SNAKEMAKE, "--directory", elsewhere, *TINY]
+    from_elsewhere = ["-s", os.path.relpath(project / "Snakefile", elsewhere), *TINY]
     with (
         log.open("w") as file,
-        subprocess.Popen([*SNAKEMAKE, *TINY], cwd=project, start_new_session=True, stderr=file) as first,
+        subprocess.Popen(from_the_clone, cwd=project, start_new_session=True, stderr=file) as first,
     ):
-        while log.read_text().count("Finished job") < 4 and first.poll() is None:
+        while log.read_text().count("Finished job") < 3 and first.poll() is None:
             time.sleep(0.05)
         os.killpg(first.pid, signal.SIGKILL)
     written = {path: path.stat().st_mtime_ns for path in results.glob("*/runs/*.npz")}
-    assert all(store.load(path) for path in written) and not (results / "report.pdf").exists()
+    assert written and all(store.load(path) for path in written) and not (results / "report.pdf").exists()
 
-    assert "results/tiny" in snakemake(project, *TINY)
-    batches = [batch for document in catalogue.DOCUMENTS for batch in catalogue.batches(document, tiny).values()]
+    printed = snakemake(elsewhere, *from_elsewhere)
     kept = [
         all((results / job.path).stat().st_mtime_ns == written.get(results / job.path) for job in batch)
-        for batch in batches
+        for document in catalogue.DOCUMENTS
+        for batch in catalogue.batches(document, tiny).values()
     ]
-    assert sum(kept) >= 3  # the fourth may not have been recorded yet
-    assert not list((project / "results" / "full").iterdir())
+    assert any(kept)  # the last may not have been recorded yet, and a finished job may have been a table
+    assert not list((elsewhere / "results" / "full").iterdir()) and not (project / "results").exists()
     assert (results / "report.pdf").read_bytes().startswith(b"%PDF")
-    for document in catalogue.DOCUMENTS:
-        for job in catalogue.jobs(document, tiny):
-            if results / job.path in written or job.name == "illustrations":
-                stored = store.load(results / job.path)
-                for name, values in job.run(seed=1).items():
-                    assert name == "seconds" or np.array_equal(stored[name], values)
+    logs = [path.read_text() for path in (results / "logs").rglob("*.log")]
+    assert "results/tiny" in printed and len(logs) == 3 * len(catalogue.DOCUMENTS) + 2
+    assert all("Done in" in text for text in logs)
+    for job in verify.chosen(tiny, ["cftp2010", "markov2008/illustrations"]):
+        assert verify.check(job, results, tiny).match is verify.Match.EXACT
 
     # Every printed row and measure has a cell of ours, whatever the size.
     rows = ["paper", "table", "case", "method", "measure"]
@@ -78,15 +85,63 @@ def test_the_whole_workflow_survives_a_kill_and_tracks_its_sources(project):
     assert set(printed[rows].itertuples(index=False)) <= set(ours[rows].itertuples(index=False))
     assert np.isfinite(ours["reproduced"]).all() and ours[ours["k"].notna()]["published"].isna().all()
 
-    def reruns(*edited):
-        for name in edited:
-            with (project / name).open("a") as file:
-                file.write("# edited\n")
-        return set(re.findall(r"output: results/tiny/(\w+/runs|\w+(?=/))", snakemake(project, "-n", *TINY)))
+    for name in ("sizes.toml", "grids2014/figures.py", "extensions/experiments.py"):
+        edit(project / "paper" / name)
+    planned = re.findall(r"^(?:local)?rule (\w+):", snakemake(elsewhere, "-n", *from_elsewhere), re.MULTILINE)
+    extensions = {"extensions_run_all", "extensions_tables", "extensions_figures"}
+    assert set(planned) == {"grids2014_figures", *extensions, "comparison", "report", "all"}
 
-    assert reruns("paper/sizes.toml", "paper/grids2014/figures.py") == {"grids2014"}
-    assert reruns("paper/grids2014/experiments.py") == {"grids2014", "grids2014/runs"}
-    assert reruns("arqmc/_kernels/laws.pxi") >= {f"{document}/runs" for document in catalogue.DOCUMENTS}
+
+@pytest.mark.slow
+def test_copied_runs_are_kept_unless_they_are_of_another_seed(project):
+    shutil.copytree(project / "paper" / "results", project / "results" / "full")
+    job = catalogue.jobs("slides2016", FULL)[-1]
+    store.save(project / "results" / "full" / job.path, {}, job, settings.Settings(seed=2), 0)
+    planned = snakemake(project, "publish", "-n")
+    (rerun,) = re.findall(r"^(?:local)?rule (\w+_run_\w+):", planned, re.MULTILINE)
+    assert rerun.startswith("slides2016") and "rule slides2016_tables" in planned
+
+
+def digests():
+    build.digest.cache_clear()
+    return {
+        **{f"{document} runs": build.experiment_digest(document) for document in ("sorting2018", "grids2014")},
+        "tables": build.table_digest("slides2016"),
+        "figures": build.figure_digest("slides2016"),
+        "comparison": build.comparison_digest(),
+        "report": build.report_digest(),
+    }
+
+
+def test_an_edit_reruns_what_depends_on_it(project, monkeypatch):
+    monkeypatch.setattr(build, "ROOT", project)
+    readers, runs = {"tables", "figures", "comparison", "report"}, {"sorting2018 runs", "grids2014 runs"}
+    kernel = next(project.glob("arqmc/_kernels/**/*.pyx")).relative_to(project)
+    before = digests()
+    for name, expected in {
+        "paper/store.py": runs | readers,
+        "paper/catalogue.py": readers,
+        "paper/published.csv": readers,
+        "paper/sorting2018/__init__.py": {"report"},
+        "paper/sorting2018/experiments.py": {"sorting2018 runs", "tables", "figures", "comparison"},
+        "paper/report/style.py": {"figures", "report"},
+        "paper/report/article.typ": {"report"},
+        "paper/workflow/verify.py": set(),
+        "arqmc/inversion.py": runs,
+        kernel: runs,
+    }.items():
+        edit(project / name)
+        after = digests()
+        assert {stage for stage in after if after[stage] != before[stage]} == expected, name
+        before = after
+    build.digest.cache_clear()
+
+
+def test_imports_make_no_circle():
+    modules = [path.relative_to(ROOT).as_posix() for path in ROOT.glob("paper/**/*.py")]
+    reach = {module: build.with_imports(module) for module in modules}
+    assert "paper/settings.py" in reach["paper/report/article.py"]
+    assert [(a, b) for a in modules for b in reach[a] if a != b and a in reach[b]] == []
 
 
 @pytest.mark.parametrize(

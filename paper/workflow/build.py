@@ -1,5 +1,6 @@
 """What Snakemake cannot see by itself: imported code, and whether the kernels are built from it."""
 
+import ast
 import functools
 import hashlib
 import json
@@ -7,11 +8,13 @@ import os
 import shlex
 import subprocess
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
 from ..jobs import Job
 from ..settings import ROOT, Settings
 
+LIBRARY = ["arqmc/**/*.py", "arqmc/**/*.npz"]
 KERNEL_SOURCES = [f"arqmc/**/*.{kind}" for kind in ("pyx", "pxd", "pxi", "h")] + ["setup.py"]
 
 
@@ -27,9 +30,30 @@ def digest(*patterns: str) -> str:
     return hashed.hexdigest()[:16]
 
 
+@functools.cache
+def _imported(path: Path) -> list[Path]:
+    """The modules of paper/ that this one imports, all of which it names relatively."""
+    found = []
+    for node in ast.walk(ast.parse(path.read_bytes())):
+        if isinstance(node, ast.ImportFrom) and node.level:
+            base = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+            found += [base.with_suffix(".py"), *(base / f"{alias.name}.py" for alias in node.names)]
+    return [module for module in found if module.is_file()]
+
+
+def with_imports(*patterns: str) -> list[str]:
+    """These modules, and all of paper/ that they reach by import."""
+    waiting, seen = _files(*patterns), set()
+    while waiting:
+        if (path := waiting.pop()) not in seen:
+            seen.add(path)
+            waiting += _imported(path)
+    return sorted(path.relative_to(ROOT).as_posix() for path in seen)
+
+
 def experiment_digest(document: str) -> str:
-    shared = ("paper/jobs.py", "paper/problems.py", "paper/*.txt")
-    return digest("arqmc/**/*.py", "arqmc/**/*.npz", *KERNEL_SOURCES, *shared, f"paper/{document}/experiments.py")
+    own = with_imports(f"paper/{document}/experiments.py")
+    return digest(*LIBRARY, *KERNEL_SOURCES, *own, "paper/store.py", "paper/*.txt")
 
 
 def parameter_digest(jobs: list[Job]) -> str:
@@ -37,20 +61,33 @@ def parameter_digest(jobs: list[Job]) -> str:
     return hashlib.sha256(described.encode()).hexdigest()[:16]
 
 
-def table_digest() -> str:
-    return digest("paper/report/cells.py", "paper/report/layout.py", "paper/*/tables.py")
+def _reader_digest(*modules: str, also: Sequence[str] = ()) -> str:
+    """Of a stage that only reads results."""
+    return digest(*with_imports(*modules), "paper/workflow/stages.py", "paper/*.csv", *also)
+
+
+def table_digest(document: str) -> str:
+    return _reader_digest(f"paper/{document}/tables.py", "paper/report/contents.py")
 
 
 def figure_digest(document: str) -> str:
-    return digest(
-        "paper/report/style.py", "paper/report/drawing.py", "paper/report/cells.py", f"paper/{document}/figures.py"
-    )
+    return _reader_digest(f"paper/{document}/figures.py", "paper/report/contents.py")
+
+
+def comparison_digest() -> str:
+    return _reader_digest("paper/report/comparison.py", "paper/*/tables.py")
+
+
+def report_digest() -> str:
+    """A document's __init__.py has its citation."""
+    modules = "paper/report/article.py", "paper/*/text.py", "paper/*/__init__.py"
+    return _reader_digest(*modules, also=["paper/**/*.typ"])
 
 
 def python(module: str, *arguments: object) -> str:
     """A shell command that finds this checkout from any folder."""
     path = os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")]))
-    return shlex.join(["env", f"PYTHONPATH={path}", sys.executable, "-m", module, *map(str, arguments)])
+    return shlex.join(["env", f"PYTHONPATH={path}", sys.executable, "-P", "-m", module, *map(str, arguments)])
 
 
 def cores() -> int:

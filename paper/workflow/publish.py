@@ -2,7 +2,6 @@
 
 import dataclasses
 import json
-import os
 import shutil
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -12,6 +11,7 @@ from ..report import contents, style
 from ..report.comparison import read_comparison
 from ..report.overview import overview
 from ..settings import FIGURES, RESULTS, Settings, published_settings
+from . import build, provenance
 
 
 def _copy(source: Path, target: Path) -> None:
@@ -19,20 +19,21 @@ def _copy(source: Path, target: Path) -> None:
         shutil.copyfile(source, path)
 
 
-def _runs(document: str, folder: Path, settings: Settings) -> list[str]:
+def runs_to_publish(document: str, folder: Path, settings: Settings) -> list[str]:
     """Finished runs above max_k go along, so that a long run can be carried on elsewhere."""
     needed = [job.path for job in catalogue.jobs(document, settings)]
-    every = [job.path for job in catalogue.jobs(document, Settings(seed=settings.seed))]
-    return needed + [path for path in every if path not in needed and (folder / path).exists()]
+    larger = [job for job in catalogue.jobs(document, Settings(seed=settings.seed)) if job.path not in needed]
+    return needed + [job.path for job in larger if not provenance.misfit(job, folder, settings)]
 
 
 def publish(folder: Path, settings: Settings) -> None:
     if settings.scale != "full":
         raise ValueError(f"only the full scale is published, not {settings.scale!r}")
+    provenance.require_fit(catalogue.all_jobs(settings), folder, settings)
     results = ["comparison.csv", "report.pdf"]
     figures = ["overview.pdf", "overview.png"]
     for document in catalogue.DOCUMENTS:
-        results += _runs(document, folder, settings) + contents.table_files(document)
+        results += runs_to_publish(document, folder, settings) + contents.table_files(document)
         figures += contents.figure_files(document)
     for names, target in ((results, RESULTS), (figures, FIGURES)):
         for name in names:
@@ -53,7 +54,7 @@ def _redraw(document: str, name: str) -> None:
 def redraw() -> None:
     published_settings(RESULTS)
     figures = [(document, name) for document in catalogue.DOCUMENTS for name in contents.figures(document)]
-    with ProcessPoolExecutor(min(len(figures), os.cpu_count() or 1)) as pool:
+    with ProcessPoolExecutor(min(len(figures), build.cores())) as pool:
         drawn = [pool.submit(_redraw, *figure) for figure in figures]
         style.save(overview(read_comparison(RESULTS)), FIGURES / "overview")
         for future in drawn:

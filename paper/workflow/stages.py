@@ -10,6 +10,7 @@ import arqmc
 from .. import catalogue, store
 from ..jobs import Job
 from ..settings import SCALES, Settings
+from . import provenance
 
 STAGES = ("experiment", "tables", "figures", "comparison", "report", "publish", "redraw")
 
@@ -27,6 +28,8 @@ def simulate(job: Job, folder: Path, settings: Settings) -> None:
 
 def run(stage: str, folder: Path, settings: Settings, document: str = "", batch: str = "") -> None:
     runs = store.Runs(folder, document, settings)
+    if stage in ("tables", "figures"):
+        provenance.require_fit(catalogue.inputs(document, settings), folder, settings)
 
     # Imports wait for their stage: experiments need neither pandas nor matplotlib.
     if stage == "experiment":
@@ -71,7 +74,10 @@ def main() -> None:
     parser.add_argument("document", nargs="?", choices=catalogue.DOCUMENTS)
     parser.add_argument("batch", nargs="?")
     given = parser.parse_args()
-    run(given.stage, given.folder, Settings(given.scale, given.seed, given.max_k), given.document, given.batch)
+    settings, start = Settings(given.scale, given.seed, given.max_k), time.perf_counter()
+    print(*filter(None, [given.stage, given.document, given.batch]), f"with {settings}", flush=True)
+    run(given.stage, given.folder, settings, given.document, given.batch)
+    print(f"Done in {time.perf_counter() - start:.1f} s")
 
 
 if __name__ == "__main__":

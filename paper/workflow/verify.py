@@ -2,7 +2,6 @@
 
 import dataclasses
 import enum
-import json
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -16,6 +15,7 @@ import arqmc
 from .. import catalogue, store
 from ..jobs import Job
 from ..settings import LARGEST_K, Settings
+from .provenance import misfit
 
 # Arrays that do not depend on the number of replications. Averages over them, such as the work, cannot be checked.
 FIXED = ("k", "n", "t1", "pilot_t1", "exact")
@@ -33,26 +33,6 @@ class Check:
     job: Job
     match: Match
     reason: str = ""
-
-
-def _plain(parameters: dict[str, object]) -> dict[str, object]:
-    """Those that JSON holds. A chain, a sort or a point set is judged by its bits, not by how it prints."""
-    plain = {}
-    for name, value in parameters.items():
-        try:
-            plain[name] = json.loads(json.dumps(value))
-        except TypeError:
-            continue
-    return plain
-
-
-def misfit(record: store.Run, job: Job, settings: Settings) -> str:
-    """Why a stored record is not that of this job under these settings; empty if it is."""
-    stored = {**record["parameters"], "seed": record["seed"], "scale": record["scale"]}
-    for name, value in {**_plain(job.parameters), "seed": settings.seed, "scale": settings.scale}.items():
-        if stored.get(name) != value:
-            return f"it was run with {name} = {stored.get(name)!r}, not {value!r}"
-    return ""
 
 
 def _with(job: Job, **parameters: object) -> Job:
@@ -92,14 +72,10 @@ def _compare(job: Job, fresh: store.Run, stored: store.Run) -> Check:
 
 def check(job: Job, folder: Path, settings: Settings, max_k: int = LARGEST_K) -> Check:
     """The job's stored run against a new one, at its sizes up to max_k."""
-    if not (folder / job.path).exists():
-        return Check(job, Match.DIFFERENT, "it has no stored run")
-    try:
-        stored = store.load(folder / job.path)
-    except ValueError as error:
-        return Check(job, Match.DIFFERENT, str(error))
-    if reason := misfit(stored.pop("record"), job, settings):
+    if reason := misfit(job, folder, settings):
         return Check(job, Match.DIFFERENT, reason)
+    stored = store.load(folder / job.path)
+    del stored["record"]
     smaller = job
     if "ks" in job.parameters and "k" in stored:  # a row for each size
         ks = [k for k in job.parameters["ks"] if k <= max_k]

@@ -11,3 +11,5 @@ rerun-incomplete: true
 nolock: true
 # Source edits reach Snakemake as changed params, which Snakemake 9.0 overlooks unless they are named here.
 rerun-triggers: [mtime, params, input, code]
+# Each job writes to a log, which is shown if it fails.
+show-failed-logs: true
