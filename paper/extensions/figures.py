@@ -1,17 +1,22 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..report.cells import variances
-from ..report.style import against_n, legend, panels
+from ..report import labels
+from ..report.cells import variance_samples
+from ..report.convergence import against_n, of_method
+from ..report.style import legend, panels
 from ..store import Runs
 from .experiments import METHODS
 
 
-def _errors(runs: Runs, problem: str, quantity: str, array: str = METHODS["array"]) -> Figure:
-    figure, (axes,) = panels(1, 1, 2.6)
-    results = {METHODS["mc"]: runs(problem, "mc"), array: runs(problem, "array")}
-    series = {label: (run["n"], np.sqrt(variances(run, exact=run["exact"]))) for label, run in results.items()}
-    title = f"{quantity}: {results[array]['exact']:.5g}"
+def _errors(runs: Runs, problem: str, quantity: str) -> Figure:
+    figure, (axes,) = panels(1, 1)
+    results = {method: runs(problem, method) for method in METHODS}
+    series = [
+        of_method(method, run["n"], np.sqrt(variance_samples(run, exact=run["exact"])))
+        for method, run in results.items()
+    ]
+    title = f"{quantity}, exactly {labels.significant(float(results['mc']['exact']), 5)}"
     against_n(axes, series, "root mean square error", (-0.5, -1), title=title, fitted=True)
     return legend(figure)
 
@@ -32,8 +37,8 @@ def stopping(runs: Runs) -> Figure:
 
 
 def deterministic(runs: Runs) -> Figure:
-    """Deterministic Array-QMC on a finite chain, against the power of its matrix."""
-    return _errors(runs, "deterministic", "mean state", "Array-QMC")
+    """Unscrambled points on a finite chain, against the power of its matrix. One run has no interval."""
+    return _errors(runs, "deterministic", "mean state")
 
 
 FIGURES = {"filter": filtering, "splitting": splitting, "stopping": stopping, "deterministic": deterministic}

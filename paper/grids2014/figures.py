@@ -5,9 +5,10 @@ from matplotlib.figure import Figure
 
 from arqmc import curves
 
-from ..report.cells import Floats, variances
+from ..report.cells import Floats, variance_samples
+from ..report.convergence import Series, against_n
 from ..report.drawing import hilbert_stages, square
-from ..report.style import COLOURS, against_n, legend, panels
+from ..report.style import COLOURS, legend, panels, variant_look
 from ..store import Runs
 from .experiments import DIMENSIONS, INTEGRANDS
 
@@ -26,17 +27,17 @@ def _scatter(samples: list[Floats]) -> Figure:
 
 
 def lattice(runs: Runs) -> Figure:
-    """The images of i / n."""
+    """The images of i / n under Hilbert's curve: even, though no grid, and for any n."""
     return _scatter([curves.to_cube(np.arange(n) / n, 2) for n in (100, 1000)])
 
 
 def van_der_corput(runs: Runs) -> Figure:
-    """The images of van der Corput's first n points."""
+    """The images of van der Corput's first n points. Those on the left are among those on the right."""
     return _scatter([curves.CurveSampler(2, scramble=False).random(n) for n in (100, 1000)])
 
 
 def strata(runs: Runs) -> Figure:
-    """The square, cut into the images of n equal intervals."""
+    """The square, cut into the images of n equal intervals: connected strata of equal area."""
     figure, axes = panels(1, 2, 2.9)
     side = 2**8
     rows, columns = np.indices((side, side))
@@ -53,30 +54,38 @@ def strata(runs: Runs) -> Figure:
 
 
 def scrambled(runs: Runs) -> Figure:
-    """The images of scrambled van der Corput points."""
+    """The images of scrambled van der Corput points: one uniform point in each cell of a grid."""
     x = runs("illustrations")["scrambled"]
     return _scatter([x[:64], x])
 
 
-def _rates(d: int) -> list[str]:
-    return [str(-1 - Fraction(power, d)) for power in (1, 2)]
+def _rates(d: int) -> list[Fraction]:
+    return [-1 - Fraction(power, d) for power in (1, 2)]
 
 
 def errors(runs: Runs) -> Figure:
-    """Mean square error against n, with the proved rates."""
-    figure, axes = panels(2, 2)
+    """Integration along Hilbert's curve in d dimensions. The errors follow the proved rates, which are dotted, and
+    approach Monte Carlo's n⁻¹ as d grows."""
+    figure, axes = panels(2, 2, 1.7)
     for panel, d in zip(axes, DIMENSIONS, strict=True):
         run = runs("extensible", d)
-        series = {name: (run["n"], variances(run, output, 0)) for output, name in enumerate(INTEGRANDS)}
+        series = [
+            Series(f"{name} integrand", variant_look(output), run["n"], variance_samples(run, output, 0))
+            for output, name in enumerate(INTEGRANDS)
+        ]
         against_n(panel, series, "mean square error", _rates(d), title=f"d = {d}")
     return legend(figure)
 
 
 def adaptive(runs: Runs) -> Figure:
-    """Oversampling the strata on a discontinuity, against plain strata with at least as many points."""
-    figure, axes = panels(1, 2)
+    """More points in the strata that a discontinuity crosses bring back the rate of a smooth integrand. Plain
+    strata get at least as many points in all."""
+    figure, axes = panels(1, 2, 1.9)
     for panel, d in zip(axes, DIMENSIONS, strict=False):
-        series = {name: (runs(name, d)["n"], variances(runs(name, d))) for name in ("plain", "adaptive")}
+        series = [
+            Series(f"{name} strata", variant_look(index), runs(name, d)["n"], variance_samples(runs(name, d)))
+            for index, name in enumerate(("plain", "adaptive"))
+        ]
         against_n(panel, series, "variance", _rates(d), title=f"d = {d}")
     return legend(figure)
 

@@ -1,30 +1,30 @@
-import functools
-
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..report.cells import variances
-from ..report.style import COLOURS, GUIDE, against_n, legend, panels
+from ..report import labels
+from ..report.cells import gains
+from ..report.convergence import gains_against_n, of_method, printed_row
+from ..report.style import COLOURS, GUIDE, captioned, legend, panels
 from ..store import Runs
 from .experiments import STUDIES
 
 
-def convergence(study: str, output: int, runs: Runs) -> Figure:
-    """Variance against n for the table of the same number."""
+def convergence(table: int, study: str, output: int, runs: Runs) -> Figure:
     cases = STUDIES[study].cases
-    figure, axes = panels(2, 2, 2.5) if len(cases) == 4 else panels(1, len(cases))
+    figure, axes = panels(1, len(cases), {1: 2.7, 7: 2.0}.get(table, 1.6), sharey=table != 7)
     for panel, case in zip(axes, cases, strict=True):
-        results = {method: runs(study, case, method) for method in STUDIES[study].methods}
-        series = {method: (run["n"], variances(run, output)) for method, run in results.items()}
-        n = results["Array-Sobol"]["n"]
-        monte_carlo = n, runs(study, case, "reference")["path_variance"][output] / n
-        against_n(panel, {"Monte Carlo": monte_carlo, **series}, "variance", (-1, -2), title=case)
-    return legend(figure)
+        series = []
+        for method in STUDIES[study].methods:
+            run = runs(study, case, method)
+            samples = gains(run, runs(study, case, "reference"), output)
+            series.append(of_method(method, run["n"], samples, printed_row("markov2008", table, case, method)))
+        gains_against_n(panel, series, labels.case(case))
+    return legend(figure, {3: 5, 4: 3, 5: 3, 7: 3}[len(STUDIES[study].methods)])
 
 
 def column_of_strata(runs: Runs) -> Figure:
     """A curve of bounded variation crosses few cells of a column, and only those add to the error."""
-    figure, (axes,) = panels(1, 1, 4)
+    figure, (axes,) = panels(1, 1, 3.2)
     points, (left, right) = runs("illustrations")["strata"], (0.4, 0.6)
     x = np.linspace(0, 1, 501)
     curve = np.interp(x, [0, left, 0.48, right, 1], [0.25, 0.33, 0.74, 0.52, 0.62])
@@ -47,7 +47,7 @@ def column_of_strata(runs: Runs) -> Figure:
 
 def histogram(runs: Runs) -> Figure:
     """With n = 4, the share of points in the histogram estimates its area, the chance of a next state below z."""
-    figure, (axes,) = panels(1, 1, 4)
+    figure, (axes,) = panels(1, 1, 3.2)
     run, theta = runs("illustrations"), 0.45
     # The next state is below the median when theta x + (1 - theta) u is below one half.
     heights, centres = (0.5 - theta * run["states"]) / (1 - theta), (np.arange(4) + 0.5) / 4
@@ -58,11 +58,25 @@ def histogram(runs: Runs) -> Figure:
     return legend(figure)
 
 
-_PLOTTED = {1: ("queue", 0), 3: ("cycle", 0), 4: ("cycle", 1), 5: ("series", 0), 6: ("series", 1)}
-_PLOTTED |= {7: ("asian", 0), 8: ("ruin", 0)}
+_PLOTTED = {
+    (1, "queue", 0): "The mean wait in an M/M/1 queue. The arrays' gain grows with n, nearly in proportion for "
+    "Sobol' points, while classical RQMC stays low. The published Korobov rows dip at n = 2¹⁴, and ours do not.",
+    (3, "cycle", 0): "The total wait in a busy cycle. Chains stop at different steps, and the arrays' gain grows "
+    "more slowly than on a fixed horizon.",
+    (4, "cycle", 1): "The customers of a busy cycle who wait longer than 1. The gain is least at ρ = 0.2, where "
+    "such a wait is rare.",
+    (5, "series", 0): "The mean number of customers in queues in series. The arrays still gain with n, but less "
+    "with three queues than with two.",
+    (6, "series", 1): "The share of steps with the last queue over its threshold. With the cost as the paper states "
+    "it, our lines run under the published markers, most of all for three queues.",
+    (7, "asian", 0): "The Asian option with s dates, sorted on the price alone. The arrays' gain levels off. With "
+    "the stated expiry our lines run above the published markers for s = 10 and 60.",
+    (8, "ruin", 0): "The ruin probability under importance sampling, at premium rate c. Classical RQMC gains next to "
+    "nothing, and the arrays a few tens at the largest n.",
+}
 
 FIGURES = {
-    **{f"table{number}-convergence": functools.partial(convergence, *what) for number, what in _PLOTTED.items()},
+    **{f"table{what[0]}-convergence": captioned(caption, convergence, *what) for what, caption in _PLOTTED.items()},
     "figureA1": column_of_strata,
     "figureA2": histogram,
 }

@@ -52,7 +52,7 @@ def _differences(rows: pd.DataFrame) -> list[list[str]]:
 
 
 def _caption(draw: Any) -> str:
-    return getattr(draw, "func", draw).__doc__
+    return " ".join(draw.__doc__.split())
 
 
 def _section(document: str, folder: Path, comparison: pd.DataFrame) -> dict[str, Any]:

@@ -3,16 +3,18 @@ from matplotlib.figure import Figure
 from arqmc import sorts
 from arqmc.models import UniformChain
 
-from ..report.cells import variances
+from ..report import labels
+from ..report.cells import gains, variance_samples
+from ..report.convergence import Series, against_n, gains_against_n, of_method, printed_row
 from ..report.drawing import cuts, numbered, square
-from ..report.style import COLOURS, against_n, legend, panels
+from ..report.style import COLOURS, legend, panels
 from ..store import Runs
 from .experiments import ASIAN_POINT_SETS, POINT_SETS, SORTS
 
 
 def batch_sort(runs: Runs) -> Figure:
     """A batch sort of 16 states and of a shifted net: into columns, then boxes. Equal numbers are matched."""
-    figure, axes = panels(2, 2, 3.2)
+    figure, axes = panels(2, 2, 2.9)
     for column, (name, colour) in enumerate((("states", COLOURS[1]), ("net", COLOURS[5]))):
         x = runs("illustrations")[name]
         ordered, (above, below) = x[sorts.Batch((4, 4)).order(x)], axes[column::2]
@@ -25,25 +27,34 @@ def batch_sort(runs: Runs) -> Figure:
     return figure
 
 
+def uniform_series(runs: Runs, name: str, cost: str) -> Series:
+    run = runs.of("sorting2018")("costs", name)
+    printed = {k: 10**-value for k, value in printed_row("sorting2018", 1, cost, name, "neg_log10_var").items()}
+    return of_method(name, run["n"], variance_samples(run, UniformChain.COSTS.index(cost), 0), printed)
+
+
 def uniform_convergence(runs: Runs) -> Figure:
-    """Variance against n for the uniform chain."""
-    figure, axes = panels(2, 2, 3)
-    results = {name: runs("costs", name) for name in POINT_SETS}
+    """The uniform chain under four costs. The smoother the cost, the steeper the fall, up to about n⁻³ for Sobol'
+    points; on the indicator the lattices are best. The paper gives variances at n = 2²¹ only."""
+    figure, axes = panels(2, 2, 2.2)
     guides = {"linear": (-1, -2, -3), "square": (-1, -2, -3), "hinge": (-1, -2.5), "indicator": (-1, -1.5)}
     for panel, (cost, slopes) in zip(axes, guides.items(), strict=True):
-        series = {name: (run["n"], variances(run, UniformChain.COSTS.index(cost), 0)) for name, run in results.items()}
-        against_n(panel, series, "variance", slopes, title=cost)
-    return legend(figure, 5)
+        series = [uniform_series(runs, name, cost) for name in POINT_SETS]
+        against_n(panel, series, "variance", slopes, title=f"cost {labels.case(cost)}")
+    return legend(figure)
 
 
 def asian_convergence(runs: Runs) -> Figure:
-    """Variance against n for the Asian option."""
-    figure, axes = panels(1, 3, sharey=True)
-    for panel, name in zip(axes, ASIAN_POINT_SETS, strict=True):
-        results = {sort: runs("asian", sort, name) for sort in SORTS}
-        series = {sort: (run["n"], variances(run)) for sort, run in results.items()}
-        against_n(panel, series, "variance", [-1.5 if name == "SS" else -2], title=name)
-    return legend(figure)
+    """The Asian option under four sorts of its state. The gain grows about in proportion to n with Sobol' points and
+    lattices, except that Sobol' points fall behind under the Hilbert batch sort. The paper gives it at n = 2²⁰."""
+    figure, axes = panels(1, len(SORTS), 1.9, sharey=True)
+    for panel, sort in zip(axes, SORTS, strict=True):
+        series = []
+        for name in ASIAN_POINT_SETS:
+            run, printed = runs("asian", sort, name), printed_row("sorting2018", 2, sort, name)
+            series.append(of_method(name, run["n"], gains(run, runs("asian", "reference")), printed))
+        gains_against_n(panel, series, labels.case(sort))
+    return legend(figure, 5)
 
 
 FIGURES = {
