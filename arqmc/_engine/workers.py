@@ -47,7 +47,7 @@ def _thread_count(workers: int | None, plan: Plan, replications: int) -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     if workers is None:
         # Python callbacks need not be thread-safe unless the user asks for threads.
-        workers = 1 if plan.holds_gil or plan.stepped else cores
+        workers = 1 if plan.holds_gil or plan.points.holds_gil or plan.stepped else cores
     elif isinstance(workers, int) and workers == -1:
         workers = cores
     workers = checks.integer("workers (unless -1, None or an Executor)", workers, 1, MAX_WORKERS)

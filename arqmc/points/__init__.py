@@ -2,12 +2,14 @@
 
 from .._support.names import publish
 from ._base import Independent, PointSet
+from ._custom import Custom
 from ._files import read
 from ._lattices import Korobov, Lattice
 from ._nets import DigitalNet, Sobol
 from ._strata import LatinHypercube, Stratified
 
 __all__ = [
+    "Custom",
     "DigitalNet",
     "Independent",
     "Korobov",

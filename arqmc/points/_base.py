@@ -27,6 +27,7 @@ class PointSet(Described):
 
     # These, and the methods after `engine`, are for the library's own methods.
     needs_all_chains = False  # it holds a table for each axis, so paths cannot run a batch at a time
+    holds_gil = False  # it calls a function of the user's
     has_joint_structure = True  # else the leading coordinates say nothing, and are not matched on
 
     def __init__(self, baker: bool = False) -> None:
