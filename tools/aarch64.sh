@@ -18,7 +18,7 @@ apt=(apt-get -qq -o APT::Architecture=arm64 -o APT::Architectures=arm64 -o "Dir:
 "${apt[@]}" install --download-only --no-install-recommends -y python3.11 libpython3.11-dev libstdc++6
 for package in apt/archives/*.deb; do dpkg-deb -x "$package" "$root"; done
 pip install --quiet --upgrade --target site --platform manylinux_2_28_aarch64 --platform manylinux2014_aarch64 \
-    --python-version 3.11 --only-binary :all: -c requirements.txt numpy scipy pytest hypothesis
+    --python-version 3.11 --only-binary :all: -c requirements.txt numpy scipy pytest hypothesis mpmath
 
 flags=$(python -c "import setup; print(*setup.FLAGS)")
 for source in "$generated"/arqmc/_kernels/*.c "$generated"/build/variants/*_baseline.c; do
