@@ -26,6 +26,8 @@ def doubt(result: Estimate) -> str | None:
     m = len(result.replicates)
     if m == 1:
         return None if result.deterministic else "one replication gives no standard error; use several"
+    if result.along is not None:
+        return None
     for output, values in enumerate(result.replicates.reshape(m, -1).T):
         whose = "the replicates" + (f" of output {output}" if result.replicates.ndim > 1 else "")
         equal = np.unique(values, return_counts=True)[1].max()

@@ -1,36 +1,67 @@
 """An estimate and its error bar."""
 
-import html
-import math
+import copy
+import pickle
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from .._support import checks
 from .._support.checks import Floats
+from . import arithmetic, display, jackknife, views
+from .arithmetic import Operand, operator
+from .display import Row, Tabulated
+from .labels import Labels, pick
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
+
     from ..points import PointSet
     from ..sorts import Sort
 
 METHOD_NAMES = {"array": "Array-RQMC", "rqmc": "classical RQMC", "mc": "Monte Carlo"}
+SETTINGS = ("n", "method", "points", "sort", "work")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Estimate:
+class Estimate(Tabulated):
     """Independent replicates of an estimator. With q outputs, the statistics are arrays of length q.
 
-    Attributes
+    ``result[k]`` and ``result["name"]`` give one output. On a curve with several outputs they give that output's
+    curve, and a tuple indexes the axes of ``mean``, as in ``result[-1, "name"]``; on any other, k is a place along it.
+
+    Arithmetic, NumPy's ufuncs and `apply` give an `Estimate` of that function of the means, by the jackknife. The
+    operands may come from one run, from runs under one seed or from independent runs, with any numbers of
+    replications.
+
+    Parameters
     ----------
     replicates
         One row for each replication.
     n, method, points, sort
-        What was run, defaults included.
+        What was run, defaults included. A point set or sort that cannot be pickled is stored as its description.
     work
         Steps simulated for each chain, on average.
     path_variance
         The variance of a single path's cost, which Monte Carlo and classical RQMC measure on the way.
+    names
+        Of the outputs.
+    by_step, along
+        The first axis of ``mean`` is a curve: over steps 1, 2, ..., or over ``along=(label, values)``.
+    logarithmic
+        The replicates are logarithms of unbiased estimates, and ``mean`` is the logarithm of those estimates' mean.
+    dof
+        The degrees of freedom of the interval, where they are not one less than the replicates.
+
+    Examples
+    --------
+    >>> result = arqmc.Estimate([[1.0, 2.1], [1.1, 2.1], [0.9, 1.8]], names=("cost", "length"))
+    >>> ratio = result["cost"] / result["length"]
+    >>> round(ratio.mean, 3), round(ratio.stderr, 3)
+    (0.5, 0.015)
     """
 
     replicates: Floats
@@ -42,60 +73,184 @@ class Estimate:
     path_variance: Any = None
     names: tuple[str, ...] | None = field(default=None, kw_only=True)
     by_step: bool = field(default=False, kw_only=True)
+    along: tuple[str, Floats] | None = field(default=None, kw_only=True)
+    logarithmic: bool = field(default=False, kw_only=True)
+    dof: float | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         replicates = checks.finite("replicates", self.replicates)
-        if replicates.ndim not in (1, 2):
-            raise ValueError(f"replicates must have shape (m,) or (m, q), not {replicates.shape}")
+        is_curve = self.by_step or self.along is not None
+        if replicates.ndim <= is_curve:
+            shapes = "(m, steps) or (m, steps, q)" if is_curve else "(m,) or (m, q)"
+            raise ValueError(f"replicates must have shape {shapes}, not {replicates.shape}")
         object.__setattr__(self, "replicates", replicates)
+        if self.along is not None:
+            object.__setattr__(self, "along", (self.along[0], np.array(self.along[1])))
+            if self.along[1].shape != replicates.shape[1:2]:
+                raise ValueError(f"along must have {replicates.shape[1]} values, not shape {self.along[1].shape}")
+        elif self.by_step:
+            object.__setattr__(self, "along", ("step", np.arange(1, replicates.shape[1] + 1)))
+        if self.names is not None:
+            object.__setattr__(self, "names", tuple(self.names))
+            if replicates.ndim <= 1 + is_curve or len(self.names) != replicates.shape[-1]:
+                raise ValueError(f"the names {self.names} do not fit replicates of shape {replicates.shape}")
 
     @property
     def mean(self) -> Any:
-        return _plain(self.replicates[0] + (self.replicates - self.replicates[0]).mean(axis=0))
+        return _plain(jackknife.mean(self._operand.replicates))
 
     @property
     def stderr(self) -> Any:
         """The standard error of the mean; NaN from a single replicate."""
-        m = len(self.replicates)
-        # hypot does not underflow, so a probability of 1e-200 keeps its error bar.
-        spread = np.hypot.reduce(np.abs(self.replicates - self.mean), axis=0)
-        return _plain(spread / (math.sqrt(m * (m - 1)) or math.nan))
+        return _plain(jackknife.standard_error(self._operand.replicates))
 
     def confidence_interval(self, confidence_level: float = 0.95) -> tuple[Any, Any]:
-        """(low, high), from Student's t."""
+        """(low, high), from Student's t. Along a curve, it holds at each point, and not at all at once."""
         from scipy.special import stdtrit
 
         level = checks.number("confidence_level", confidence_level, above=0, below=1)
-        half = stdtrit(max(1, len(self.replicates) - 1), (1 + level) / 2) * self.stderr
-        return _plain(self.mean - half), _plain(self.mean + half)
+        mean, half = self.mean, stdtrit(self._operand.dof, (1 + level) / 2) * self.stderr
+        return _plain(mean - half), _plain(mean + half)
 
     @property
     def deterministic(self) -> bool:
-        return self.points is not None and not self.points.randomized
+        return not getattr(self.points, "randomized", True)
 
-    def _rows(self) -> list[tuple[str, str]]:
-        rows = []
-        columns = map(np.atleast_1d, (self.mean, self.stderr, *self.confidence_interval()))
-        for output, (mean, error, low, high) in enumerate(zip(*columns, strict=True)):
-            text = f"{mean:.12g} (no standard error)"
-            if not math.isnan(error):
-                digits = 12 if error == 0 else min(16, 2 + round(math.log10(max(abs(mean) / error, 1))))
-                text = f"{mean:#.{digits}g} ± {error:.2g}, 95% interval [{low:#.{digits}g}, {high:#.{digits}g}]"
-            rows.append(("mean" if self.replicates.ndim == 1 else f"mean[{output}]", text))
-        runs = "deterministic" if self.deterministic else f"{len(self.replicates)} replications"
-        size = None if self.n is None else f"n = {self.n:,}"
-        rows.append(("run", ", ".join(filter(None, [METHOD_NAMES.get(self.method or ""), size, runs]))))
-        return rows + [(name, repr(part)) for name, part in (("points", self.points), ("sort", self.sort)) if part]
+    @property
+    def _labels(self) -> Labels:
+        return Labels(self.replicates.shape[1:], self.names, self.along)
 
-    def __repr__(self) -> str:
-        return "\n".join(["Estimate", *(f"  {name:<8}{text}" for name, text in self._rows())])
+    @property
+    def _operand(self) -> Operand:
+        replicates = jackknife.of_log_mean(self.replicates) if self.logarithmic else self.replicates
+        return Operand(replicates, self._labels, self.dof or max(1, len(replicates) - 1))
 
-    def _repr_html_(self) -> str:
-        cells = (
-            f'<tr><th>{name}</th><td style="text-align:left">{html.escape(text)}</td></tr>'
-            for name, text in self._rows()
-        )
-        return f"<table>{''.join(cells)}</table>"
+    def __getitem__(self, key: Any) -> "Estimate":
+        places, labels = self._labels.select(key)
+        variance = None if self.path_variance is None else _plain(pick(self.path_variance, places))
+        part = Operand(pick(self.replicates, places), labels, self.dof)
+        return _derived(part, [self], path_variance=variance, logarithmic=self.logarithmic)
+
+    def apply(self, f: Callable[[Any], Any]) -> "Estimate":
+        """An estimate of ``f(mean)``. f must be smooth, and gives a number, an array, or a dict that names outputs.
+
+        Examples
+        --------
+        >>> moments = arqmc.Chain(0.0, lambda x, u, j: u[:, 0], steps=1, final=lambda x: np.c_[x, x**2])
+        >>> variance = arqmc.estimate(moments, 1024, rng=1).apply(lambda m: m[1] - m[0] ** 2)
+        >>> round(12 * variance.mean, 3)
+        1.0
+        """
+        checks.function("f", f, "means")
+        with np.errstate(all="ignore"):
+            first = f(self.mean)
+        names = tuple(first) if isinstance(first, Mapping) else None
+
+        def as_array(means: Any) -> Any:
+            value = f(means)
+            return value if names is None else np.stack([value[name] for name in names], axis=-1)
+
+        operand = self._operand
+        replicates = jackknife.of_function(as_array, [operand.replicates])
+        shape = replicates.shape[1:]
+        is_curve = len(shape) > bool(names) and shape[0] == self._labels.shape[0] if self.along else False
+        return _derived(Operand(replicates, Labels(shape, names, self.along if is_curve else None), self.dof), [self])
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        if method != "__call__" or options or ufunc.nout != 1 or ufunc.nin > 2 or ufunc.signature:
+            return NotImplemented
+        if not any(types.endswith("d") for types in ufunc.types):  # a comparison has no error bar
+            return NotImplemented
+        operands = []
+        for each in inputs:
+            if isinstance(each, Estimate):
+                operands.append(each._operand)
+            elif np.asarray(each).dtype.kind in "biuf":
+                constant = checks.finite("a number combined with an estimate", each)
+                operands.append(Operand(constant[None], Labels(constant.shape)))
+            else:
+                return NotImplemented
+        return _derived(arithmetic.evaluate(ufunc, operands), [each for each in inputs if isinstance(each, Estimate)])
+
+    __add__, __radd__ = operator(np.add), operator(np.add, reflected=True)
+    __sub__, __rsub__ = operator(np.subtract), operator(np.subtract, reflected=True)
+    __mul__, __rmul__ = operator(np.multiply), operator(np.multiply, reflected=True)
+    __truediv__, __rtruediv__ = operator(np.divide), operator(np.divide, reflected=True)
+    __pow__, __rpow__ = operator(np.power), operator(np.power, reflected=True)
+    __neg__, __pos__, __abs__ = operator(np.negative), operator(np.positive), operator(np.absolute)
+
+    def to_frame(self, confidence_level: float = 0.95) -> "DataFrame":
+        """``mean``, ``stderr``, ``low`` and ``high``, in a row for each output, each step, or each pair of them."""
+        pandas = checks.extra("pandas", "plot", self.to_frame)
+        return views.frame(pandas, self._columns(confidence_level), self._labels)
+
+    def plot(self, ax: "Axes | None" = None, confidence_level: float = 0.95) -> "Axes":
+        """Draw curves with their bands, or outputs with their bars, on these axes or new ones, and give the axes."""
+        pyplot = checks.extra("matplotlib.pyplot", "plot", self.plot)
+        columns = self._columns(confidence_level)
+        if ax is None:
+            ax = pyplot.subplots(layout="constrained")[1]
+        views.draw(ax, columns, self._labels, confidence_level)
+        return ax
+
+    def _columns(self, confidence_level: float = 0.95) -> views.Columns:
+        return views.Columns(*map(np.ravel, (self.mean, self.stderr, *self.confidence_interval(confidence_level))))
+
+    def _rows(self) -> list[Row]:
+        return mean_rows(self) + run_rows(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"points": portable(self.points), "sort": portable(self.sort)}
+
+    # A copy, unlike a pickle, can keep any function.
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        twin = copy.copy(self)
+        vars(twin).update(copy.deepcopy(vars(self), memo))
+        return twin
+
+
+def mean_rows(result: Estimate, title: str = "mean", most: int = display.MOST_ROWS) -> list[Row]:
+    """The means with their intervals; past `most` rows, only the first and the last."""
+    columns, labels = np.transpose(result._columns()), result._labels
+    places = display.shown_places(len(columns), most)
+    texts = display.intervals(columns[places].tolist())
+    rows = [Row(labels.describe(place, title), text) for place, text in zip(places, texts, strict=True)]
+    if len(places) < len(columns):
+        rows.insert(most // 2, Row("...", f"{len(columns) - len(places):,} more, in to_frame()"))
+    return rows
+
+
+def run_rows(result: Estimate) -> list[Row]:
+    """What was run."""
+    runs = "deterministic" if result.deterministic else f"{len(result.replicates)} replications"
+    size = None if result.n is None else f"n = {result.n:,}"
+    run = Row("run", ", ".join(filter(None, [METHOD_NAMES.get(result.method or ""), size, runs])))
+    return [run] + [Row(name, str(part)) for name, part in (("points", result.points), ("sort", result.sort)) if part]
+
+
+def portable(part: Any) -> Any:
+    """The part itself, or its description if it cannot be pickled, as a lambda cannot."""
+    try:
+        pickle.dumps(part)
+    except Exception:  # a user's object may raise anything
+        return repr(part)
+    return part
+
+
+def _derived(operand: Operand, sources: Sequence[Estimate], **fields: Any) -> Estimate:
+    """It keeps the settings on which its sources agree."""
+    replicates, (_, names, along), dof = operand
+    for name in SETTINGS:
+        if len({str(getattr(source, name)) for source in sources}) == 1:
+            fields[name] = getattr(sources[0], name)
+    by_step = along is not None and along[0] == "step"
+    dof = None if dof == max(1, len(replicates) - 1) else dof
+    return Estimate(replicates, names=names, by_step=by_step, along=along, dof=dof, **fields)
 
 
 def _plain(value: Any) -> Any:
