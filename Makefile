@@ -7,7 +7,7 @@ KERNEL_TESTS := tests/test_points.py tests/test_sorts.py tests/test_curves.py te
 	tests/test_loop.py tests/test_models.py tests/test_diagnostics.py tests/test_steady_state.py \
 	tests/test_filter.py tests/test_splitting.py
 
-.PHONY: quick full figures slurm test build lint bench bench-all sanitize mutants oldest aarch64
+.PHONY: quick full figures verify rerun slurm test build lint bench bench-all sanitize mutants oldest aarch64
 
 quick: build
 	$(BIN)/snakemake --config scale=quick
@@ -17,6 +17,12 @@ full: build
 
 figures: build
 	$(BIN)/snakemake figures
+
+verify: build
+	$(BIN)/snakemake verify
+
+rerun: build
+	$(BIN)/python -m paper rerun
 
 test: build
 	$(BIN)/pytest -n auto --dist worksteal

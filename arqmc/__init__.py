@@ -20,6 +20,7 @@ from ._methods.filter import Filtered, particle_filter
 from ._methods.splitting.levels import RareEvent, splitting
 from ._methods.splitting.windows import WeightWindows
 from ._methods.stopping.optimal_stopping import optimal_stopping
+from ._methods.together import together
 from ._methods.tuning.learn_sort import learn_sort
 from ._results.estimate import Estimate
 from ._support.names import publish
@@ -60,6 +61,7 @@ __all__ = [
     "sorts",
     "splitting",
     "steady_state",
+    "together",
 ]
 
 

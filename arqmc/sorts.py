@@ -1,8 +1,9 @@
 """Sorts: which chain takes which point.
 
 Every sort takes ``key=``, which maps a state to fewer coordinates first. It is a function ``key(x, j)`` of the
-states after step j, or the weights of a linear map, of shape (coordinates,) or (keys, coordinates), which
-runs without the GIL. On one coordinate every sort is the natural order, and ties keep their order of arrival.
+states after step j, or the weights of a linear map, which runs without the GIL. Weights have shape (coordinates,),
+(keys, coordinates), or (steps, keys, coordinates), where entry j is for the states after step j, and the last holds
+from there on. On one coordinate every sort is the natural order, and ties keep their order of arrival.
 """
 
 from collections.abc import Sequence
@@ -11,7 +12,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._chains.callbacks import OfStateAndStep, Shape, as_rows, as_states, returned
+from ._chains.callbacks import OfStateAndStep, as_rows, as_states, returned
+from ._chains.keys import CalledKeys, Keys, LinearKeys, Scale, ScaledKeys
 from ._kernels import sorts as compiled
 from ._kernels.parts import Sorter
 from ._support import checks, memory
@@ -24,8 +26,10 @@ __all__ = [
     "ByKey",
     "Hilbert",
     "HilbertBatch",
+    "HilbertGrid",
     "HilbertSplit",
     "Lexicographic",
+    "Peano",
     "Sort",
     "Split",
     "ZOrder",
@@ -35,79 +39,90 @@ _Key: TypeAlias = OfStateAndStep | ArrayLike | None
 
 
 class Sort(Described):
-    """What all sorts share."""
+    """What all sorts share.
 
-    pairs_boxes = False  # matches on as many leading coordinates of the points as it has keys, not on one
+    Parameters
+    ----------
+    key
+        A function ``key(x, j)``, or the weights of a linear map. By default the coordinates themselves.
+
+    Examples
+    --------
+    >>> isinstance(arqmc.sorts.Batch(), arqmc.sorts.Sort)
+    True
+    """
+
+    # These, and the methods after `order`, are for the library's own methods.
+    pairs_boxes = False  # it matches on as many leading axes of the points as it has keys, not on one
+    is_pairwise = False  # the order of two different keys depends on them alone
+    resonates_with_nets = False  # its pattern repeats with powers of two, as a net's digits do
 
     def __init__(self, key: _Key = None) -> None:
         if key is not None and not callable(key):
-            if np.ndim(key) not in (1, 2):
+            if np.ndim(key) not in (1, 2, 3):
                 raise TypeError(f"key must be a function key(x, j) or an array of weights, not {checks.show(key)}")
             key = checks.finite("key", key)
         self.key: OfStateAndStep | Floats | None = key
 
     def order(self, x: ArrayLike, j: int = 0) -> NDArray[np.intp]:
-        """The permutation that puts states x, of shape (n,) or (n, coordinates), in order."""
-        states = checks.floats("x", x)
+        """The permutation that puts states in order.
+
+        Parameters
+        ----------
+        x
+            States, of shape (n,) or (n, coordinates).
+        j
+            The step that they follow, for a key that depends on it.
+
+        Returns
+        -------
+        numpy.ndarray
+            The row of x that comes first, the row that comes second, and so on.
+        """
+        states, j = checks.floats("x", x), checks.integer("j", j, 0, checks.MAX_STEPS)
         if states.ndim == 0 or 0 in states.shape[1:] or len(states) > checks.MAX_N:
             raise ValueError(f"x must have shape (n,) or (n, coordinates) with n <= 2^30, not {states.shape}")
         if len(states) == 0:
             return np.empty(0, np.intp)
         memory.require(32 * (states.size + len(states)), f"sorting {len(states):,} states")
-        keys = as_rows(states)
-        if callable(self.key):
-            keys = _KeyFunction(self.key, states.shape[1:], None)(keys, j)
-        elif self.key is not None:
-            keys = self._weights(len(keys)) @ keys
-        elif (given := np.asarray(x)).dtype.kind in "iu" and np.abs(keys).max() >= 2**53:
+        if callable(self.key):  # called once, on these very states, since it may be written for them alone
+            values = self.key(as_states(as_rows(states), states.shape[1:]), j)
+            values = returned("key", values, j, len(states), None, infinite=True)
+            keys = self._scaled(Keys(values[0].size, values[0].size))(as_rows(values), j)
+        else:
+            keys = self.keys_for(states[0])(as_rows(states), j)
+        if self.key is None and (given := np.asarray(x)).dtype.kind in "iu" and np.abs(states).max() >= 2**53:
             # Doubles would merge such integers; their ranks keep them apart.
             keys = np.array([np.unique(row, return_inverse=True)[1] for row in as_rows(given)], float)
         if np.isnan(keys).any():
             raise ValueError(f"x has no order: state {np.isnan(keys).any(axis=0).argmax()} is NaN")
         return interruptibly(keys.size, lambda: self.make_sorter(len(keys), len(states)).order(keys))
 
-    def _weights(self, dimension: int) -> Floats:
-        weights = np.atleast_2d(np.asarray(self.key))
-        if weights.shape[1] != dimension:
-            raise ValueError(f"key has {weights.shape[1]} weights a row, but the state has {dimension} coordinates")
-        return weights
-
-    def key_for(self, x0: Floats) -> tuple["_KeyFunction | Floats | None", int]:
-        """The key as the loop takes it, and how many coordinates it gives."""
+    def keys_for(self, state: Floats) -> Keys:
+        """The keys of states like this one."""
         if self.key is None:
-            return None, x0.size
-        if not callable(self.key):
-            return self._weights(x0.size), len(self._weights(x0.size))
-        with np.errstate(all="ignore"):  # only the shape matters: the first step needs no sort
-            shape = np.shape(self.key(np.array([x0] * 3), 0))[1:2]
-        return _KeyFunction(self.key, x0.shape, shape), max(1, int(np.prod(shape)))
-
-    def is_pairwise(self, dimension: int) -> bool:
-        """Different states never tie, and their order does not depend on the others."""
-        if callable(self.key):
-            return False
-        if self.key is None:
-            return dimension == 1 or isinstance(self, Lexicographic)
-        return isinstance(self, Lexicographic) and np.linalg.matrix_rank(self._weights(dimension)) == dimension
+            return self._scaled(Keys(state.size, state.size))
+        return self._scaled(CalledKeys(self.key, state) if callable(self.key) else LinearKeys(self.key, state.size))
 
     def make_sorter(self, width: int, capacity: int) -> Sorter:
+        """What orders up to `capacity` items by `width` keys. Each worker asks for its own."""
         return compiled.Lexicographic(1, capacity) if width == 1 else self._multivariate(width, capacity)
+
+    def _scaled(self, keys: Keys) -> Keys:
+        return keys
 
     def _multivariate(self, width: int, capacity: int) -> Sorter:
         raise TypeError("Sort is only a base class; use one such as Batch() or Hilbert()")
 
 
-class _KeyFunction:
-    def __init__(self, key: OfStateAndStep, state_shape: Shape, key_shape: Shape | None) -> None:
-        self.key, self.state_shape, self.key_shape = key, state_shape, key_shape
-
-    def __call__(self, rows: Floats, j: int) -> Floats:
-        keys = self.key(as_states(rows, self.state_shape), j)
-        return as_rows(returned("key", keys, j, rows.shape[1], self.key_shape, infinite=True))
-
-
 class ByKey(Sort):
-    """By one number for each state."""
+    """By one number for each state, which ``key`` gives.
+
+    Examples
+    --------
+    >>> arqmc.sorts.ByKey([1, 1]).order([[3, 3], [0, 5], [4, 0]]).tolist()
+    [2, 1, 0]
+    """
 
     def __init__(self, key: OfStateAndStep | ArrayLike) -> None:
         if key is None:
@@ -119,17 +134,36 @@ class ByKey(Sort):
 
 
 class Lexicographic(Sort):
-    """By the first coordinate, then by the second among equals, and so on."""
+    """By the first coordinate or ``key``, then by the second among equals, and so on.
+
+    Examples
+    --------
+    >>> arqmc.sorts.Lexicographic().order([[1, 2], [1, 0], [0, 5]]).tolist()
+    [2, 1, 0]
+    """
+
+    is_pairwise = True
 
     def _multivariate(self, width: int, capacity: int) -> Sorter:
         return compiled.Lexicographic(width, capacity)
 
 
 class Batch(Sort):
-    """Into ``counts[0]`` batches by the first coordinate, each into ``counts[1]`` by the second, and so on.
+    """Into batches by the first coordinate, each into batches by the second, and so on.
 
     Batches differ in size by at most one, and the last coordinate is sorted in full, whatever its count.
-    By default each count is a power of two near the coordinates' even share of n.
+
+    Parameters
+    ----------
+    counts
+        The batches for each coordinate. By default each is a power of two near the coordinates' even share of n.
+    key
+        As for `Sort`.
+
+    Examples
+    --------
+    >>> arqmc.sorts.Batch((2, 2)).order([[0, 9], [1, 8], [2, 7], [3, 6]]).tolist()
+    [1, 0, 3, 2]
     """
 
     pairs_boxes = True
@@ -152,7 +186,13 @@ class Batch(Sort):
 
 
 class Split(Sort):
-    """Into halves by the first coordinate, each into halves by the second, and so on round the coordinates."""
+    """Into halves by the first coordinate or ``key``, each into halves by the second, and so on round them.
+
+    Examples
+    --------
+    >>> arqmc.sorts.Split().order([[0, 9], [1, 8], [2, 7], [3, 6]]).tolist()
+    [1, 0, 3, 2]
+    """
 
     pairs_boxes = True
 
@@ -160,33 +200,126 @@ class Split(Sort):
         return compiled.Split(width, capacity)
 
 
-class Hilbert(Sort):
-    """Along a Hilbert curve, after each coordinate is standardized and put through the logistic map."""
-
-    def _multivariate(self, width: int, capacity: int) -> Sorter:
-        return compiled.Curve(width, capacity, True)
-
-
-class ZOrder(Sort):
-    """As `Hilbert`, along Lebesgue's Z curve."""
-
-    def _multivariate(self, width: int, capacity: int) -> Sorter:
-        return compiled.Curve(width, capacity, False)
-
-
 class HilbertBatch(Batch):
-    """A batch sort whose boxes are then visited along a Hilbert curve."""
+    """A `Batch` sort, with its ``counts`` and ``key``, whose boxes are then visited along a Hilbert curve.
+
+    Its default points are a lattice, since with a net the variance can stop falling faster than 1/n.
+
+    Examples
+    --------
+    >>> arqmc.sorts.HilbertBatch().order([[0, 9], [1, 8], [2, 7], [3, 6]]).tolist()
+    [1, 0, 2, 3]
+    """
 
     pairs_boxes = False
+    resonates_with_nets = True
 
     def _multivariate(self, width: int, capacity: int) -> Sorter:
         return compiled.HilbertBoxes(super()._multivariate(width, capacity))
 
 
 class HilbertSplit(Split):
-    """A split sort whose boxes are then visited along a Hilbert curve."""
+    """A `Split` sort, with its ``key``, whose boxes are then visited along a Hilbert curve. See `HilbertBatch`.
+
+    Examples
+    --------
+    >>> arqmc.sorts.HilbertSplit().order([[0, 9], [1, 8], [2, 7], [3, 6]]).tolist()
+    [1, 0, 2, 3]
+    """
 
     pairs_boxes = False
+    resonates_with_nets = True
 
     def _multivariate(self, width: int, capacity: int) -> Sorter:
         return compiled.HilbertBoxes(super()._multivariate(width, capacity))
+
+
+class _AlongCurve(Sort):
+    centre: Scale = None
+    width: Scale = None
+
+    def __init__(self, key: _Key = None, centre: Scale = None, width: Scale = None) -> None:
+        super().__init__(key)
+        self.centre = centre if centre is None or callable(centre) else checks.finite("centre", centre)
+        self.width = width if width is None or callable(width) else checks.finite("width", width)
+
+    @property
+    def _standardizes(self) -> bool:
+        return self.centre is None and self.width is None
+
+    def _scaled(self, keys: Keys) -> Keys:
+        return keys if self._standardizes else ScaledKeys(keys, self.centre, self.width)
+
+
+class Hilbert(_AlongCurve):
+    """Along a Hilbert curve, after each coordinate goes through the logistic map 1 / (1 + exp((centre - x) / width)).
+
+    Parameters
+    ----------
+    key
+        As for `Sort`.
+    centre, width
+        A number, one for each coordinate, or a function of the step j that gives those. By default the states'
+        mean and standard deviation.
+
+    Examples
+    --------
+    >>> arqmc.sorts.Hilbert().order([[0, 0], [1, 0], [0, 1], [1, 1]]).tolist()
+    [0, 2, 3, 1]
+    """
+
+    def _multivariate(self, width: int, capacity: int) -> Sorter:
+        return compiled.Curve(width, capacity, True, self._standardizes)
+
+
+class ZOrder(_AlongCurve):
+    """As `Hilbert`, with its ``key``, ``centre`` and ``width``, along Lebesgue's Z curve.
+
+    Examples
+    --------
+    >>> arqmc.sorts.ZOrder().order([[0, 0], [1, 0], [0, 1], [1, 1]]).tolist()
+    [0, 2, 1, 3]
+    """
+
+    def _multivariate(self, width: int, capacity: int) -> Sorter:
+        return compiled.Curve(width, capacity, False, self._standardizes)
+
+
+class Peano(_AlongCurve):
+    """As `Hilbert`, with its ``key``, ``centre`` and ``width``, along Peano's curve.
+
+    Examples
+    --------
+    >>> arqmc.sorts.Peano().order([[-1, 1], [-1, -1], [0, -1], [0, 1], [1, 0]]).tolist()
+    [1, 0, 3, 2, 4]
+    """
+
+    def _multivariate(self, width: int, capacity: int) -> Sorter:
+        return compiled.Peano(width, capacity, self._standardizes)
+
+
+class HilbertGrid(Sort):
+    """Into a grid of about 2n cells, which are visited along a Hilbert curve. The default for several coordinates.
+
+    It only counts, so it is several times faster than `Hilbert`, and about as good. States in one cell keep their
+    order of arrival, unless the cell is crowded.
+
+    Parameters
+    ----------
+    key
+        As for `Sort`.
+    standardize
+        Whether all keys count alike. If not, the grid is as many times finer along a key as its spread is wider.
+
+    Examples
+    --------
+    >>> arqmc.sorts.HilbertGrid().order([[0, 0], [1, 0], [0, 1], [1, 1]]).tolist()
+    [0, 2, 3, 1]
+    """
+
+    def __init__(self, key: _Key = None, standardize: bool = True) -> None:
+        super().__init__(key)
+        self.standardize = checks.flag("standardize", standardize)
+
+    def _multivariate(self, width: int, capacity: int) -> Sorter:
+        return compiled.Grid(width, capacity, self.standardize)

@@ -3,7 +3,7 @@
 import numpy as np
 
 import arqmc
-from paper import style
+from paper.report import style
 
 from .timing import OUTPUT, report
 

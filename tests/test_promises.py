@@ -1,4 +1,4 @@
-"""Programs written against a release keep working, and what it stored opens. snapshot.py makes each release's folder."""
+"""Programs written against a release keep working, and what it stored opens. snapshot.py records a release."""
 
 import doctest
 import inspect

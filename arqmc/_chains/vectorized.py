@@ -89,23 +89,22 @@ class Chain(BaseChain):
         return self.cost is not None or self.final is not None
 
     def make_kernel(self) -> CompiledChain:
-        return Callback(_Move(self), self.x0, d=self.d, steps=self.steps, stops=self.can_stop)
+        only_at_end = self.cost is None and self.stop is None
+        return Callback(self.step, _Ledger(self), only_at_end, self.x0, d=self.d, steps=self.steps, stops=self.can_stop)
 
     def outputs_of(self, kernel: Any) -> Outputs:
-        return kernel.move.outputs
+        return kernel.ledger.outputs
 
 
-class _Move:
-    """One step of a NumPy chain, on the loop's rows."""
+class _Ledger:
+    """The costs and the stop flags of a NumPy chain, from the rows of its new states."""
 
     def __init__(self, chain: Chain) -> None:
         self.chain = chain
         self.outputs: Outputs | None = None
 
-    def __call__(self, x: Floats, u: Floats, j: int) -> tuple[Floats, Floats | None, NDArray[np.bool_] | None]:
+    def __call__(self, x: Floats, j: int) -> tuple[Floats | None, NDArray[np.bool_] | None]:
         chain, n, shape = self.chain, x.shape[1], self.chain.x0.shape
-        moved = returned("step", chain.step(x.T.reshape(n, *shape), u.T, j), j, n, shape, infinite=True)
-        x = np.ascontiguousarray(as_rows(moved))
         stopped = None if chain.stop is None else stop_flags(chain.stop(as_states(x, shape), j), j, n)
         cost = None if chain.cost is None else self.costs("cost", chain.cost(as_states(x, shape), j), j, n)
         if chain.final is not None and j == chain.steps:
@@ -116,7 +115,7 @@ class _Move:
             final = self.costs("final", chain.final(as_states(x[:, ended], shape)), j, len(ended))
             cost = np.zeros((len(final), n)) if cost is None else cost.copy()
             cost[:, ended] += final
-        return x, cost, stopped
+        return cost, stopped
 
     def costs(self, name: str, value: object, j: int, n: int) -> Floats:
         names = tuple(value) if isinstance(value, Mapping) else None

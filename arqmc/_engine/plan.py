@@ -14,7 +14,7 @@ from .._support.checks import Floats
 from ..points import Independent, PointSet
 from ..points._base import Request
 from ..points._defaults import default_points
-from ..sorts import Hilbert, Lexicographic, Sort
+from ..sorts import HilbertGrid, Lexicographic, Sort
 from .matching import Matching
 
 METHODS = ("array", "rqmc", "mc")
@@ -31,7 +31,7 @@ def never_cancelled() -> None:
 
 # benchmarks/defaults.py measures this choice.
 def default_sort(dimension: int) -> Sort:
-    return Lexicographic() if dimension == 1 else Hilbert()
+    return Lexicographic() if dimension == 1 else HilbertGrid()
 
 
 class Plan:

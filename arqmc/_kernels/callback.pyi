@@ -5,5 +5,12 @@ from .._support.checks import Floats
 from .chain import CompiledChain
 
 class Callback(CompiledChain):
-    move: Any
-    def __init__(self, move: Callable[[Floats, Floats, int], object], x0: Any, **options: Any) -> None: ...
+    ledger: Any
+    def __init__(
+        self,
+        step: Callable[[Any, Any, int], object],
+        ledger: Callable[[Floats, int], object],
+        only_at_end: bool,
+        x0: Any,
+        **options: Any,
+    ) -> None: ...

@@ -34,20 +34,23 @@ cdef class CalledKeys(Keys):
 
 
 cdef class LinearKeys(Keys):
-    """A key for each row of `weights`. One that picks a single coordinate is not copied."""
+    """weights[j, k] gives key k after step j, and the last step's hold from there on.
+
+    A key that picks a single coordinate is not copied.
+    """
 
     cdef cnp.ndarray weights
     cdef Rows computed, rows
 
     def __init__(self, weights, capacity):
         self.weights = np.ascontiguousarray(weights, float)
-        self.computed, self.rows = Rows(len(weights), capacity), Rows(len(weights), 0)
+        self.computed, self.rows = Rows(weights.shape[1], capacity), Rows(weights.shape[1], 0)
 
     cdef double** of(self, double** x, Py_ssize_t count, Py_ssize_t j) except NULL nogil:
-        cdef Py_ssize_t k, axis, dimension = self.weights.shape[1]
+        cdef Py_ssize_t k, axis, dimension = self.weights.shape[2], step = min(j, self.weights.shape[0] - 1)
         cdef const double* weights
         for k in range(self.rows.count):
-            weights = <double*>self.weights.data + k * dimension
+            weights = <double*>self.weights.data + (step * self.rows.count + k) * dimension
             axis = only_axis(weights, dimension)
             self.rows.at[k] = x[axis] if axis >= 0 else self.computed.at[k]
             if axis < 0 and not weigh(x, weights, dimension, count, self.computed.at[k]):
@@ -57,12 +60,12 @@ cdef class LinearKeys(Keys):
 
 
 cdef Py_ssize_t only_axis(const double* weights, Py_ssize_t dimension) noexcept nogil:
-    """The place of the only weight, if there is one and it is positive. Else -1."""
+    """The place of the only weight, if there is one and it is 1. Else -1."""
     cdef Py_ssize_t axis, terms = 0, last = 0
     for axis in range(dimension):
         if weights[axis] != 0:
             terms, last = terms + 1, axis
-    return last if terms == 1 and weights[last] > 0 else -1
+    return last if terms == 1 and weights[last] == 1 else -1
 
 
 cdef bint weigh(double** x, const double* weights, Py_ssize_t dimension, Py_ssize_t count, double* out) noexcept nogil:

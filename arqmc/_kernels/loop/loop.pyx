@@ -14,6 +14,7 @@ include "states.pxi"
 include "draws.pxi"
 include "matching.pxi"
 include "tally.pxi"
+include "driver.pxi"
 
 cdef enum:
     WORK_BETWEEN_POLLS = 1 << 22

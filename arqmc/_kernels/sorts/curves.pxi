@@ -14,6 +14,7 @@ from arqmc._kernels.parts cimport Rows
 cdef enum:
     CURVE_BITS = 16  # for each coordinate
     CURVE_CHUNK = 256
+    FIRST_THIRD = 19683  # 3^9, for ten ternary digits
 
 
 cdef struct Scale:
@@ -44,14 +45,15 @@ cdef Scale standardize(Workspace* work, const double* x, Py_ssize_t count) noexc
 
 
 cdef class Curve(Lexicographic):
-    """Along a Hilbert or Z-order curve, after a logistic map of each standardized coordinate."""
+    """Along a Hilbert or Z-order curve, after a logistic map of each key, which it first `standardizes` or not."""
 
-    cdef bint hilbert
+    cdef bint hilbert, standardizes
+    cdef double side
     cdef Rows cell_storage, scale_storage
 
-    def __init__(self, width, capacity, hilbert):
+    def __init__(self, width, capacity, hilbert, standardizes):
         super().__init__(width, capacity)
-        self.hilbert = hilbert
+        self.hilbert, self.standardizes, self.side = hilbert, standardizes, 1 << CURVE_BITS
         self.cell_storage, self.scale_storage = Rows(1, width * CURVE_CHUNK // 2), Rows(1, 2 * width)
 
     cdef void arrange(self, double** keys, Py_ssize_t count, uint32_t* order, double* scratch) noexcept nogil:
@@ -59,7 +61,7 @@ cdef class Curve(Lexicographic):
         cdef Py_ssize_t k
         if count:
             for k in range(self.width):
-                scales[k] = standardize(self.work, keys[k], count)
+                scales[k] = standardize(self.work, keys[k], count) if self.standardizes else Scale(0, 1)
             self.follow(keys, scales, count, order, scratch)
 
     cdef void follow(
@@ -70,7 +72,7 @@ cdef class Curve(Lexicographic):
         cdef uint32_t* row
         cdef const double* x
         cdef Py_ssize_t i, k, start, size
-        cdef double side = 1 << CURVE_BITS
+        cdef double side = self.side
         cdef Scale scale
         for start from 0 <= start < count by CURVE_CHUNK:
             size = min(CURVE_CHUNK, count - start)
@@ -112,6 +114,39 @@ cdef class Curve(Lexicographic):
             words[i] = packed(fractions[i], index_bits, start + i)
 
 
+cdef class Peano(Curve):
+    """Along Peano's curve: a digit is mirrored when the earlier digits of the other axes have an odd sum."""
+
+    cdef Rows odd_storage
+
+    def __init__(self, width, capacity, standardizes):
+        super().__init__(width, capacity, False, standardizes)
+        self.side, self.odd_storage = 3 * FIRST_THIRD, Rows(1, width * CURVE_CHUNK // 2)
+
+    cdef void pack_keys(self, uint32_t* cells, Py_ssize_t start, Py_ssize_t size, int index_bits) noexcept nogil:
+        cdef uint64_t keys[CURVE_CHUNK]
+        cdef uint32_t odd_in_all[CURVE_CHUNK]
+        cdef uint32_t* odd_in_axis = <uint32_t*>self.odd_storage.at[0]
+        cdef uint32_t digit, third = FIRST_THIRD
+        cdef uint64_t room = 1ULL << (52 - index_bits)
+        cdef Py_ssize_t i, row = 0
+        memset(keys, 0, sizeof(keys))
+        memset(odd_in_all, 0, sizeof(odd_in_all))
+        memset(odd_in_axis, 0, self.width * CURVE_CHUNK * sizeof(uint32_t))
+        while third and room >= 3:
+            for i in range(size):
+                digit = (cells[row + i] >= third) + (cells[row + i] >= 2 * third)
+                cells[row + i] -= digit * third
+                keys[i] = 3 * keys[i] + (2 - digit if odd_in_all[i] ^ odd_in_axis[row + i] else digit)
+                odd_in_all[i] ^= digit & 1
+                odd_in_axis[row + i] ^= digit & 1
+            row, room = row + CURVE_CHUNK, room // 3
+            if row == self.width * CURVE_CHUNK:
+                row, third = 0, third // 3
+        for i in range(size):
+            self.words[start + i] = packed(keys[i] << index_bits, index_bits, start + i)
+
+
 cdef class HilbertBoxes(Curve):
     """Visits another sort's boxes along a Hilbert curve. The route depends on the count alone."""
 
@@ -120,7 +155,7 @@ cdef class HilbertBoxes(Curve):
     cdef Py_ssize_t routed
 
     def __init__(self, Boxes boxes):
-        super().__init__(boxes.width, boxes.capacity, True)
+        super().__init__(boxes.width, boxes.capacity, True, False)
         self.boxes, self.word_storage, self.words = boxes, boxes.word_storage, boxes.words
         self.centres, self.route = Rows(self.width, self.capacity), Rows(1, self.capacity // 2 + 1)
 

@@ -27,3 +27,4 @@ cdef class Lexicographic(Sorter):
 # After their base class.
 include "boxes.pxi"
 include "curves.pxi"
+include "grid.pxi"

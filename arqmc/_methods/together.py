@@ -1,0 +1,129 @@
+"""Several chains on the same draws."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .._chains.base import BaseChain, Outputs, check_end
+from .._chains.compiled import as_chain
+from .._chains.initial import Initial
+from .._engine.plan import Plan, never_cancelled
+from .._kernels import loop
+from .._kernels.chain import CompiledChain
+from .._support import checks
+from .._support.checks import Floats
+
+
+class Together(BaseChain):
+    """What `together` gives. Its state is theirs side by side, each followed by a flag if it can stop."""
+
+    def __init__(self, chains: list[BaseChain], labels: tuple[str, ...] | None) -> None:
+        self.chains, self.labels = chains, labels
+        self.d = max(chain.d for chain in chains)
+        self.steps = None if any(chain.steps is None for chain in chains) else max(c.steps or 0 for c in chains)
+        start_axes = max(chain.x0.d if isinstance(chain.x0, Initial) else 0 for chain in chains)
+        self.x0 = Initial(self.starts, start_axes) if start_axes else self.starts(np.empty((1, 0)))[0]
+        self._outputs = [_outputs(chain) for chain in chains]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return together, (self.chains if self.labels is None else dict(zip(self.labels, self.chains, strict=True)),)
+
+    def __repr__(self) -> str:
+        return f"together({self.chains!r})"
+
+    def starts(self, u: Floats) -> Floats:
+        rows = []
+        for chain in self.chains:
+            if isinstance(chain.x0, Initial):
+                rows.append(chain.x0.rows(u[:, : chain.x0.d].copy()))
+            else:
+                rows.append(np.repeat(chain.x0.reshape(-1, 1), len(u), axis=1))
+            if chain.can_stop:
+                rows.append(np.zeros((1, len(u))))
+        return np.vstack(rows).T
+
+    @property
+    def can_stop(self) -> bool:
+        return any(chain.can_stop for chain in self.chains)
+
+    @property
+    def has_cost(self) -> bool:
+        return any(chain.has_cost for chain in self.chains)
+
+    @property
+    def holds_gil(self) -> bool:
+        return any(chain.holds_gil for chain in self.chains)
+
+    @property
+    def sorted_part(self) -> BaseChain:
+        return self.chains[0].sorted_part
+
+    def make_kernel(self) -> CompiledChain:
+        sizes = [math.prod(outputs.shape) for outputs in self._outputs]
+        return loop.Together([chain.make_kernel() for chain in self.chains], sizes, self.x0, self.steps)
+
+    def outputs_of(self, kernel: Any) -> Outputs:
+        shape = (sum(math.prod(outputs.shape) for outputs in self._outputs),)
+        if self.labels is None and not any(outputs.names for outputs in self._outputs):
+            return Outputs(shape)
+        names: list[str] = []
+        for label, outputs in zip(self.labels or map(str, range(len(self.chains))), self._outputs, strict=True):
+            if outputs.shape:
+                names += [f"{label}.{name}" for name in outputs.names or range(outputs.shape[0])]
+            else:
+                names.append(label)
+        # The chains' own names will do where they do not clash.
+        own = [name for outputs in self._outputs for name in outputs.names or ()]
+        return Outputs(shape, tuple(own if self.labels is None and len(set(own)) == len(names) else names))
+
+    def snapshot(self) -> "Together":
+        return Together([chain.snapshot() for chain in self.chains], self.labels)
+
+
+def _outputs(chain: BaseChain) -> Outputs:
+    """A chain in NumPy shows its outputs only by running, so two copies do."""
+    if not chain.has_cost:
+        return Outputs((0,))
+    if not chain.holds_gil:
+        return chain.outputs_of(chain.make_kernel())
+    plan = Plan(chain, 2, "mc", None, None)
+    runner = plan.runner(never_cancelled)
+    runner.run(0, plan.n)
+    return plan.chain.outputs_of(runner.chain)
+
+
+def together(chains: Iterable[BaseChain | CompiledChain] | Mapping[str, BaseChain | CompiledChain]) -> BaseChain:
+    """One chain that moves several on the same draws, so that the differences of their means are precise.
+
+    Two runs under one seed do not do that: the least change of a parameter changes the sort's order, and with it who
+    gets which point.
+
+    Parameters
+    ----------
+    chains
+        A list of chains of any kind, or a dict, whose keys then name the outputs. They may take different numbers
+        of uniforms and of steps, and stop at different times. A sort sees the state of the first alone.
+
+    Returns
+    -------
+    BaseChain
+        Its outputs are theirs, side by side.
+
+    Examples
+    --------
+    >>> low, high = (arqmc.models.AsianOption(sigma=sigma) for sigma in (0.2, 0.2001))
+    >>> means = arqmc.estimate(arqmc.together([low, high]), 4096, rng=1).mean
+    >>> round(float(means[1] - means[0]) / 0.0001)
+    31
+    """
+    labels = tuple(chains) if isinstance(chains, Mapping) else None
+    if not isinstance(chains, Iterable) or not all(isinstance(label, str) for label in labels or ()):
+        raise TypeError(f"chains must be a list of chains, or a dict of them by name, not {checks.show(chains)}")
+    parts = [as_chain(chain) for chain in (chains.values() if isinstance(chains, Mapping) else chains)]
+    if not parts:
+        raise ValueError("chains must hold at least one chain")
+    for part in parts:
+        check_end(part)
+    return Together(parts, labels)
