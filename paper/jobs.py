@@ -109,10 +109,10 @@ def as_reference(result: arqmc.Estimate) -> Arrays:
     }
 
 
-def monte_carlo(streams: Streams, chain: arqmc.Chain, k: int, m: int) -> Arrays:
+def monte_carlo(streams: Streams, chain: arqmc.BaseChain, k: int, m: int) -> Arrays:
     return as_reference(arqmc.estimate(chain, 2**k, method="mc", replications=m, rng=streams(0), workers=1))
 
 
-def reference(document: str, *name: object, chain: arqmc.Chain, settings: Settings) -> Job:
+def reference(document: str, *name: object, chain: arqmc.BaseChain, settings: Settings) -> Job:
     sizes = settings.sizes("reference")
     return job(monte_carlo, document, *name, "reference", chain=chain, k=sizes.ks[-1], m=sizes.m)
