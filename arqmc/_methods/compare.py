@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._chains.base import BaseChain
-from .._engine.plan import Plan
+from .._engine.plan import METHODS, Plan
 from .._engine.workers import Workers
 from .._kernels.chain import CompiledChain
 from .._results.estimate import METHOD_NAMES
@@ -36,11 +36,29 @@ def compare(
     workers: Workers = None,
     progress: bool | None = None,
 ) -> "DataFrame":
-    """Run each setting at each n. ``method``, ``points`` and ``sort`` may be lists, and are then crossed.
+    """Run each setting at each n, and measure its gain over Monte Carlo. It needs the ``plot`` extra.
 
-    A row has the ``setting``, its parts, ``n``, ``output`` and ``mean``; the ``variance`` of one replicate and
-    the ``seconds`` that one takes; ``vrf``, Monte Carlo's variance over it at the same n; and ``efficiency``,
-    the same at equal time.
+    Parameters
+    ----------
+    chain, sizes
+        The chain, and a list of n.
+    method, points, sort
+        Each may be a list, and the lists are crossed.
+    replications, rng, workers, progress
+        As for `estimate`.
+
+    Returns
+    -------
+    DataFrame
+        A row has the ``setting``, its parts, ``n``, ``output`` and ``mean``; the ``variance`` of one replicate and
+        the ``seconds`` that one takes; ``vrf``, Monte Carlo's variance over it at the same n; and ``efficiency``,
+        the same at equal time.
+
+    Examples
+    --------
+    >>> table = arqmc.compare(arqmc.models.MM1Queue(0.5), [256, 1024], method=["mc", "array"], rng=1)
+    >>> table[table["vrf"] > 10][["setting", "n"]].values.tolist()
+    [['Array-RQMC', 256], ['Array-RQMC', 1024]]
     """
     pandas = checks.extra("pandas", "plot", compare)
     if not isinstance(sizes, Iterable) or not (sizes := [checks.integer("sizes", n, 1) for n in sizes]):
@@ -50,7 +68,8 @@ def compare(
         (how, None if how == "mc" else which, order if how == "array" else None)
         for how, which, order in itertools.product(*map(_as_list, (method, points, sort)))
     )
-    plans = [(setting, Plan(chain, n, *setting)) for setting in settings for n in sizes]
+    labelled = zip(_labels(settings), settings, strict=True)
+    plans = [(label, Plan(chain, n, *setting)) for label, setting in labelled for n in sizes]
 
     def timed(plan: Plan) -> tuple[Any, float]:
         plan.check_randomized()
@@ -60,15 +79,16 @@ def compare(
 
     reference, reference_seconds = timed(Plan(chain, max(sizes), "mc", None, None))
     rows = []
-    for (how, *parts), plan in plans:
+    for label, plan in plans:
         result, seconds = timed(plan)
         variances = np.atleast_1d(result.replicates.var(axis=0, ddof=1))
         with np.errstate(divide="ignore", invalid="ignore"):
             vrfs = reference.path_variance / (plan.n * variances)
+        outputs = result.names or range(len(variances))
         rows += [
             {
-                "setting": ", ".join([METHOD_NAMES[how], *(repr(part) for part in parts if part)]),
-                "method": how,
+                "setting": label,
+                "method": plan.method,
                 "points": repr(plan.points),
                 "sort": repr(plan.sort) if plan.sort else "",
                 "n": plan.n,
@@ -79,23 +99,55 @@ def compare(
                 "seconds": seconds,
                 "efficiency": vrf * (reference_seconds / max(sizes)) / (seconds / plan.n),
             }
-            for output, (mean, variance, vrf) in enumerate(
-                zip(np.atleast_1d(result.mean), variances, vrfs, strict=True)
-            )
+            for output, mean, variance, vrf in zip(outputs, np.atleast_1d(result.mean), variances, vrfs, strict=True)
         ]
     return pandas.DataFrame(rows)
+
+
+def _labels(settings: Iterable[tuple[str, PointSet | None, Sort | None]]) -> list[str]:
+    """Two settings may print alike, as two lambdas do. They get a number."""
+    plain = [
+        ", ".join([METHOD_NAMES[checks.choice("method", how, METHODS)], *(repr(part) for part in parts if part)])
+        for how, *parts in settings
+    ]
+    return [f"{text} #{plain[: k + 1].count(text)}" if plain.count(text) > 1 else text for k, text in enumerate(plain)]
 
 
 def _as_list(value: Any) -> list[Any]:
     return list(value) if isinstance(value, list | tuple) else [value]
 
 
-def plot_comparison(table: "DataFrame", output: int = 0) -> "Figure":
-    """Draw a table from `compare`: variance against n, with slopes, and against seconds."""
+def plot_comparison(table: "DataFrame", output: int | str = 0) -> "Figure":
+    """Draw variance against n, with slopes, and against seconds.
+
+    Parameters
+    ----------
+    table
+        What `compare` returned.
+    output
+        The number or the name of the output to draw.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> table = arqmc.compare(arqmc.models.MM1Queue(0.5), [64, 256], rng=1)
+    >>> [axes.get_xlabel() for axes in arqmc.plot_comparison(table).axes]
+    ['chains, n', 'seconds for one replicate']
+    """
     pyplot = checks.extra("matplotlib.pyplot", "plot", plot_comparison)
     if "setting" not in getattr(table, "columns", ()):
         raise TypeError(f"table must be the DataFrame that compare returns, not {checks.show(table)}")
-    shown = table[table["output"] == checks.integer("output", output, 0, table["output"].max())]
+    outputs = list(table["output"].unique())
+    if isinstance(output, str):
+        output = checks.choice("output", output, outputs)
+    elif isinstance(outputs[0], str):
+        output = outputs[checks.integer("output", output, 0, len(outputs) - 1)]
+    else:
+        output = checks.integer("output", output, 0, max(outputs))
+    shown = table[table["output"] == output]
     figure, (by_n, by_time) = pyplot.subplots(1, 2, figsize=(9, 4), sharey=True, layout="constrained")
     for (label, rows), marker in zip(shown.groupby("setting", sort=False), itertools.cycle("os^Dv<>PX")):
         rows = rows[rows["variance"] > 0].sort_values("n")
