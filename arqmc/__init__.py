@@ -15,6 +15,7 @@ from ._kernels.chain import CompiledChain
 from ._kernels.variants import VARIANT
 from ._methods.compare import compare, plot_comparison
 from ._methods.coupling.steady_state import SteadyState, steady_state
+from ._methods.distribution import distribution
 from ._methods.estimate import estimate, simulate
 from ._methods.filter import Filtered, particle_filter
 from ._methods.splitting.levels import RareEvent, splitting
@@ -22,6 +23,7 @@ from ._methods.splitting.windows import WeightWindows
 from ._methods.stopping.optimal_stopping import optimal_stopping
 from ._methods.together import together
 from ._methods.tuning.learn_sort import learn_sort
+from ._results.distribution import Distribution
 from ._results.estimate import Estimate
 from ._support.names import publish
 from ._support.warnings import ReliabilityWarning
@@ -34,6 +36,7 @@ __all__ = [
     "BaseChain",
     "Chain",
     "CompiledChain",
+    "Distribution",
     "Estimate",
     "Filtered",
     "Initial",
@@ -48,6 +51,7 @@ __all__ = [
     "cpu_variant",
     "curves",
     "diagnostics",
+    "distribution",
     "estimate",
     "get_include",
     "inversion",

@@ -225,9 +225,9 @@ def mean_rows(result: Estimate, title: str = "mean", most: int = display.MOST_RO
     return rows
 
 
-def run_rows(result: Estimate) -> list[Row]:
+def run_rows(result: Estimate, replications: int | None = None) -> list[Row]:
     """What was run."""
-    runs = "deterministic" if result.deterministic else f"{len(result.replicates)} replications"
+    runs = "deterministic" if result.deterministic else f"{replications or len(result.replicates)} replications"
     size = None if result.n is None else f"n = {result.n:,}"
     run = Row("run", ", ".join(filter(None, [METHOD_NAMES.get(result.method or ""), size, runs])))
     return [run] + [Row(name, str(part)) for name, part in (("points", result.points), ("sort", result.sort)) if part]

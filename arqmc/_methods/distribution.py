@@ -1,0 +1,125 @@
+"""`distribution`."""
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._chains.base import BaseChain, check_end
+from .._chains.callbacks import OfState, as_states, returned
+from .._engine.plan import Plan, Poll
+from .._engine.population import Population
+from .._engine.workers import Workers, replicate
+from .._kernels.chain import CompiledChain
+from .._results.distribution import Distribution, capacity
+from .._results.law import Law
+from .._support import checks, memory
+from .._support.checks import Floats, Seed
+from ..points import PointSet
+from ..sorts import Sort
+
+MOST_GROUPS = 32
+BYTES_A_VALUE = 80  # in its group, and while the groups are pooled
+
+
+def distribution(
+    chain: BaseChain | CompiledChain,
+    n: int,
+    of: OfState | None = None,
+    *,
+    method: str = "array",
+    points: PointSet | None = None,
+    sort: Sort | None = None,
+    replications: int = 32,
+    rng: Seed = None,
+    workers: Workers = None,
+    progress: bool | None = None,
+) -> Distribution:
+    """The law of a chain's final value. A chain that stops counts with the state in which it stopped.
+
+    Parameters
+    ----------
+    chain, n
+        The chain, which needs no cost, and its copies in each replication.
+    of
+        ``of(x)`` gives a number for each final state. It is written in NumPy, whatever the chain is written in.
+        By default the value is the state, which must then have one coordinate.
+    replications
+        Past 32, they are pooled as they come into at most 32 equal groups, so memory does not grow with them.
+        Their number is rounded up if no such groups divide it.
+    method, points, sort, rng, workers, progress
+        As for `estimate`.
+
+    Returns
+    -------
+    Distribution
+        Its ``cdf(t)``, ``quantile(p)`` and ``density(t)`` each give an `Estimate`.
+
+    Examples
+    --------
+    >>> walk = arqmc.Chain(0.0, lambda x, u, j: x + arqmc.inversion.normal(u[:, 0]), steps=4)
+    >>> round(arqmc.distribution(walk, 4096, rng=1).quantile(0.975).mean, 1)
+    3.9
+    """
+    checks.function("of", of, "x", optional=True)
+    plan = Plan(chain, n, method, points, sort, stepped=True)
+    check_end(plan.chain)
+    if of is None and plan.chain.x0.size > 1:
+        raise ValueError(
+            f"the state has {plan.chain.x0.size} coordinates; say which number to follow, as in of=lambda x: x[:, 0]"
+        )
+    replications = checks.integer("replications", replications, 1, checks.MAX_REPLICATIONS)
+    size = _group_size(replications) if plan.points.randomized else 1
+    count = -(-replications // size)
+    memory.require(BYTES_A_VALUE * min(count, MOST_GROUPS) * capacity(plan.n), f"a distribution at n={plan.n:,}")
+    groups = replicate(functools.partial(_grouping, plan, of, size), plan, count, rng, workers, progress)
+    values, cumulative = zip(*(group.law for group in groups), strict=True)
+    work = float(np.mean([group.work for group in groups]))
+    return Distribution(values, cumulative, size * len(groups), **plan.settings, work=work)
+
+
+class _Group(NamedTuple):
+    law: Law
+    work: float
+
+
+def _group_size(replications: int) -> int:
+    least = -(-replications // MOST_GROUPS)
+    return next((size for size in range(least, 2 * least) if replications % size == 0), least)
+
+
+def _grouping(plan: Plan, of: OfState | None, size: int, poll: Poll) -> Callable[[int], _Group]:
+    population, room = Population(plan, poll), capacity(plan.n)
+
+    def pool(seed: int, count: int, rng: np.random.Generator) -> _Group:
+        """By halves, so that the noise of thinning does not pile up. The first replication takes the seed."""
+        if count == 1:
+            poll()
+            states = as_states(_final_states(population, seed), plan.chain.x0.shape)
+            name, values = ("the chain", states.ravel()) if of is None else ("of", of(states))
+            law, work = Law.of_sample(returned(name, values, None, plan.n)), population.work / plan.n
+        else:
+            counts = count // 2, count - count // 2
+            first, second = pool(seed, counts[0], rng), pool(checks.seeds(rng, 1)[0], counts[1], rng)
+            law = Law.mixture([first.law, second.law], counts)
+            work = (counts[0] * first.work + counts[1] * second.work) / count
+        return _Group(law.thinned(room, rng.random()), work)
+
+    return lambda seed: pool(seed, size, np.random.default_rng(seed))
+
+
+def _final_states(population: Population, seed: int) -> Floats:
+    population.start(seed)
+    chain = population.plan.chain
+    if not chain.can_stop:
+        while population.j != chain.steps:
+            population.advance()
+        return population.states
+    ended = []
+    while len(population):
+        step = population.step()
+        if step.ended.any():
+            ended.append(step.states[:, step.ended])
+            population.keep(~step.ended)
+    return np.concatenate(ended, axis=1)
