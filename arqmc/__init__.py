@@ -10,6 +10,7 @@ from ._chains.base import BaseChain
 from ._chains.initial import Initial
 from ._chains.monotone import MonotoneChain
 from ._chains.numba import NumbaChain
+from ._chains.tuned import TunedChain
 from ._chains.vectorized import Chain
 from ._kernels.chain import CompiledChain
 from ._kernels.variants import VARIANT
@@ -23,6 +24,7 @@ from ._methods.splitting.windows import WeightWindows
 from ._methods.stopping.optimal_stopping import optimal_stopping
 from ._methods.together import together
 from ._methods.tuning.learn_sort import learn_sort
+from ._methods.tuning.tune import tune
 from ._results.distribution import Distribution
 from ._results.estimate import Estimate
 from ._support.names import publish
@@ -45,6 +47,7 @@ __all__ = [
     "RareEvent",
     "ReliabilityWarning",
     "SteadyState",
+    "TunedChain",
     "WeightWindows",
     "__version__",
     "compare",
@@ -66,6 +69,7 @@ __all__ = [
     "splitting",
     "steady_state",
     "together",
+    "tune",
 ]
 
 

@@ -28,6 +28,7 @@ __all__ = [
     "HilbertBatch",
     "HilbertGrid",
     "HilbertSplit",
+    "Learned",
     "Lexicographic",
     "Peano",
     "Sort",
@@ -323,3 +324,39 @@ class HilbertGrid(Sort):
 
     def _multivariate(self, width: int, capacity: int) -> Sorter:
         return compiled.Grid(width, capacity, self.standardize)
+
+
+class Learned(ByKey):
+    """What `learn_sort` and `tune` give: a `HilbertGrid` on linear keys, each as long as it is important.
+
+    Its ``key(x, j)`` is the leading one.
+
+    Parameters
+    ----------
+    weights
+        Of shape (steps, keys, coordinates).
+
+    Examples
+    --------
+    >>> arqmc.sorts.Learned([[[1, 1], [0.001, 0]]]).order([[3, 3], [0, 5], [4, 0]]).tolist()
+    [2, 1, 0]
+    """
+
+    def __init__(self, weights: ArrayLike) -> None:
+        self.weights = checks.finite("weights", weights, 3)
+
+    def __repr__(self) -> str:
+        steps, keys, _ = self.weights.shape
+        return f"Learned({keys} keys for each of {steps} steps)" if keys > 1 else f"Learned(a key for {steps} steps)"
+
+    def key(self, x: ArrayLike, j: int) -> Floats:  # type: ignore[override]
+        return self.weights[min(j, len(self.weights) - 1), 0] @ as_rows(checks.floats("x", x))
+
+    def order(self, x: ArrayLike, j: int = 0) -> NDArray[np.intp]:
+        return HilbertGrid(self.weights, standardize=False).order(x, j)
+
+    def keys_for(self, state: Floats) -> Keys:
+        return LinearKeys(self.weights, state.size)
+
+    def _multivariate(self, width: int, capacity: int) -> Sorter:
+        return compiled.Grid(width, capacity, False)

@@ -9,6 +9,7 @@ import numpy as np
 from .._chains.base import BaseChain, Outputs, check_end
 from .._chains.compiled import as_chain
 from .._chains.initial import Initial
+from .._chains.tuned import TunedChain, tuned_like, untuned
 from .._engine.plan import Plan, never_cancelled
 from .._kernels import loop
 from .._kernels.chain import CompiledChain
@@ -104,7 +105,8 @@ def together(chains: Iterable[BaseChain | CompiledChain] | Mapping[str, BaseChai
     ----------
     chains
         A list of chains of any kind, or a dict, whose keys then name the outputs. They may take different numbers
-        of uniforms and of steps, and stop at different times. A sort sees the state of the first alone.
+        of uniforms and of steps, and stop at different times. A sort sees the state of the first alone, and
+        if `tune` made the first, its settings hold for all.
 
     Returns
     -------
@@ -126,4 +128,6 @@ def together(chains: Iterable[BaseChain | CompiledChain] | Mapping[str, BaseChai
         raise ValueError("chains must hold at least one chain")
     for part in parts:
         check_end(part)
-    return Together(parts, labels)
+    # Each part arranged in its own way would no longer share the others' draws.
+    joined = Together([untuned(part) for part in parts], labels)
+    return tuned_like(parts[0], joined) if isinstance(parts[0], TunedChain) else joined

@@ -79,3 +79,17 @@ class Driver:
 
 class Together(CompiledChain):
     def __init__(self, chains: list[CompiledChain], outputs: list[int], x0: object, steps: int | None) -> None: ...
+
+class Wrapper(CompiledChain):
+    inner: CompiledChain
+
+class LastState(Wrapper):
+    def __init__(self, inner: CompiledChain) -> None: ...
+
+class Arranged(Wrapper): ...
+
+class Reordered(Arranged):
+    def __init__(self, inner: CompiledChain, axes: NDArray[np.intp]) -> None: ...
+
+class Rotated(Arranged):
+    def __init__(self, inner: CompiledChain, matrices: Floats) -> None: ...

@@ -15,6 +15,7 @@ include "draws.pxi"
 include "matching.pxi"
 include "tally.pxi"
 include "driver.pxi"
+include "wrapped.pxi"
 
 cdef enum:
     WORK_BETWEEN_POLLS = 1 << 22

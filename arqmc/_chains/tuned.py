@@ -1,0 +1,115 @@
+"""A chain that carries the sort, the points and the arrangement of draws that suit it."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._kernels import loop
+from .._kernels.chain import CompiledChain
+from ..points import PointSet, Sobol
+from ..sorts import Sort
+from .base import BaseChain, Outputs
+from .compiled import as_chain
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TunedChain(BaseChain):
+    """What `tune` gives: the same chain, with the settings that a pilot found best. It prints what was tried.
+
+    Attributes
+    ----------
+    chain
+        The chain as it was given.
+    sort, points
+        What Array-RQMC uses unless it is given others. None stands for the default.
+    arrangement
+        None, or for each step either the axis of the points that each draw comes from, or the rotation that
+        the draws go through in normal space. The last step's holds from there on.
+    report
+        What was tried.
+
+    Examples
+    --------
+    >>> tuned = arqmc.tune(arqmc.models.AsianOption(), 256, rng=1)
+    >>> tuned.chain
+    AsianOption()
+    """
+
+    chain: Any
+    sort: Sort | None = None
+    points: PointSet | None = None
+    arrangement: NDArray[Any] | None = None
+    report: str = ""
+
+    def __repr__(self) -> str:
+        return self.report or f"TunedChain({self.chain!r})"
+
+    def __getattr__(self, name: str) -> Any:
+        """The chain's own attributes, such as ``steps``, are this one's too."""
+        if name == "chain" or name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(self.chain, name)
+
+    @property
+    def can_stop(self) -> bool:
+        return self.chain.can_stop
+
+    @property
+    def has_cost(self) -> bool:
+        return self.chain.has_cost
+
+    @property
+    def holds_gil(self) -> bool:
+        return self.chain.holds_gil
+
+    @property
+    def sorted_part(self) -> BaseChain:
+        return self.chain.sorted_part
+
+    def make_kernel(self) -> CompiledChain:
+        kernel = self.chain.make_kernel()
+        if self.arrangement is None:
+            return kernel
+        return (loop.Reordered if self.arrangement.ndim == 2 else loop.Rotated)(kernel, self.arrangement)
+
+    def outputs_of(self, kernel: Any) -> Outputs:
+        return self.chain.outputs_of(kernel if self.arrangement is None else kernel.inner)
+
+    def snapshot(self) -> "TunedChain":
+        chain = as_chain(self.chain)
+        if self.arrangement is not None:
+            check_arrangement(self.arrangement, chain.d)
+        return replace(self, chain=chain)
+
+    def preferences(self, n: int) -> dict[str, Any]:
+        suits_n = not isinstance(self.points, Sobol) or n & (n - 1) == 0
+        return {"sort": self.sort, "points": self.points if suits_n else None}
+
+
+def untuned(chain: BaseChain) -> BaseChain:
+    return untuned(as_chain(chain.chain)) if isinstance(chain, TunedChain) else chain
+
+
+def tuned_like(tuned: TunedChain, chain: BaseChain) -> TunedChain:
+    """The same settings for a chain that may take further draws, which stay as they are."""
+    arrangement = tuned.arrangement
+    if arrangement is not None:
+        steps, d = arrangement.shape[:2]
+        if arrangement.ndim == 2:
+            arrangement = np.tile(np.arange(chain.d), (steps, 1))
+            arrangement[:, :d] = tuned.arrangement
+        else:
+            arrangement = np.tile(np.eye(chain.d), (steps, 1, 1))
+            arrangement[:, :d, :d] = tuned.arrangement
+    return replace(tuned, chain=chain, arrangement=arrangement)
+
+
+def check_arrangement(arrangement: NDArray[Any], d: int) -> None:
+    """Anything but a permutation or a rotation would change the law of the draws."""
+    if arrangement.shape[1:] not in ((d,), (d, d)) or not len(arrangement):
+        raise ValueError(f"the chain takes d={d} draws, but was tuned for {arrangement.shape[-1]}; tune it again")
+    matrices = np.eye(d)[arrangement] if arrangement.ndim == 2 else arrangement
+    if not np.allclose(matrices @ matrices.transpose(0, 2, 1), np.eye(d), rtol=0, atol=1e-12):
+        raise ValueError("each step's arrangement must be a permutation or an orthogonal matrix")
