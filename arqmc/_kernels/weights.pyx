@@ -1,0 +1,80 @@
+"""The sums over a filter's weights. With a few hundred particles, NumPy's calls would cost more than the step."""
+
+cimport numpy as cnp
+from libc.math cimport INFINITY, NAN, isfinite, log
+
+import numpy as np
+
+cnp.import_array()
+
+cdef enum:
+    LANES = 8
+
+cdef object exp = np.exp, add_up = np.add.reduce
+
+
+def weigh(log_weights):
+    """The weights over their greatest, the log of their true mean, and their effective number.
+
+    If a log is NaN, or the greatest is infinite, that stands for the log of the mean, and there are no weights.
+    """
+    cdef cnp.ndarray given = doubles(log_weights, 1)
+    cdef cnp.ndarray weights = cnp.PyArray_EMPTY(1, given.shape, cnp.NPY_DOUBLE, 0)
+    cdef const double* logs = <double*>given.data
+    cdef double* out = <double*>weights.data
+    cdef Py_ssize_t i, n = given.shape[0]
+    cdef double total, top = -INFINITY
+    for i in range(n):
+        if logs[i] != logs[i]:
+            return None, NAN, 0.0
+        top = max(top, logs[i])
+    if not isfinite(top):
+        return None, top, 0.0
+    for i in range(n):
+        out[i] = logs[i] - top
+    exp(weights, weights)
+    total = add_up(weights)
+    return weights, top + log(total / n), total * total / dot(out, out, n)
+
+
+def weighted_means(rows, weights):
+    """The mean of each row. What has no weight counts for nothing, even if it is infinite."""
+    cdef cnp.ndarray table = doubles(rows, 2), given = doubles(weights, 1)
+    cdef cnp.ndarray means = cnp.PyArray_EMPTY(1, table.shape, cnp.NPY_DOUBLE, 0)
+    cdef const double* w = <double*>given.data
+    cdef const double* row
+    cdef Py_ssize_t i, k, n = given.shape[0]
+    cdef double weighted, total = dot(w, NULL, n)
+    if table.shape[1] != n:
+        raise ValueError(f"{n} weights cannot go with rows of {table.shape[1]}")
+    for k in range(table.shape[0]):
+        row = <double*>table.data + k * n
+        weighted = dot(w, row, n)
+        if weighted != weighted:
+            weighted = 0
+            for i in range(n):
+                if w[i] > 0:
+                    weighted += w[i] * row[i]
+        (<double*>means.data)[k] = weighted / total
+    return means
+
+
+cdef cnp.ndarray doubles(array, int ndim):
+    return cnp.PyArray_FROMANY(array, cnp.NPY_DOUBLE, ndim, ndim, cnp.NPY_ARRAY_IN_ARRAY)
+
+
+cdef inline double dot(const double* a, const double* b, Py_ssize_t n) noexcept nogil:
+    """NULL stands for ones. Separate sums let the loop vectorize, and round alike on every processor."""
+    cdef double sums[LANES]
+    cdef double total = 0
+    cdef Py_ssize_t i, lane, whole = n - n % LANES
+    for lane in range(LANES):
+        sums[lane] = 0
+    for i from 0 <= i < whole by LANES:
+        for lane in range(LANES):
+            sums[lane] += a[i + lane] if b == NULL else a[i + lane] * b[i + lane]
+    for i in range(whole, n):
+        total += a[i] if b == NULL else a[i] * b[i]
+    for lane in range(LANES):
+        total += sums[lane]
+    return total

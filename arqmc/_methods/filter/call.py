@@ -1,0 +1,146 @@
+"""`particle_filter`: from its arguments to its result and its warnings."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._chains.base import BaseChain
+from ..._chains.callbacks import OfStateAndStep
+from ..._chains.compiled import as_chain
+from ..._engine.plan import Plan
+from ..._engine.workers import Workers, replicate
+from ..._kernels.chain import CompiledChain
+from ..._results.doubts import vetted
+from ..._results.estimate import Estimate
+from ..._support import checks, memory
+from ..._support.checks import Floats, Seed
+from ..._support.warnings import warn
+from ...points import PointSet
+from ...sorts import Hilbert, Sort
+from .filtered import Filtered
+from .passes import Curve, Passes
+from .pooling import bytes_to_pool
+
+# benchmarks/filtering.py shows what these catch.
+FEWEST_EFFECTIVE = 5  # particles at a step
+MOST_VARIANCE = 2.0  # of the replicates of the log-likelihood
+
+
+def particle_filter(
+    chain: BaseChain | CompiledChain,
+    log_weight: Callable[..., ArrayLike],
+    n: int,
+    *,
+    previous: bool = False,
+    of: OfStateAndStep | None = None,
+    smooth: bool = False,
+    method: str = "array",
+    points: PointSet | None = None,
+    sort: Sort | None = None,
+    replications: int = 32,
+    rng: Seed = None,
+    workers: Workers = None,
+    progress: bool | None = None,
+) -> Filtered:
+    """At each of the chain's steps, resample n particles along the sort, move them, and weigh them.
+
+    Parameters
+    ----------
+    chain
+        The hidden state, with a step for each observation and no ``stop``. Its costs are not used.
+    log_weight
+        ``log_weight(x, j)`` is the log density of observation j for each particle, and may be -inf. One number
+        holds for them all, as 0 does for a missing observation.
+    n
+        Particles.
+    previous
+        Call ``log_weight(x, j, x_before)``, as a guided proposal needs.
+    of
+        ``of(x, j)`` is what ``filtered`` and ``smoothed`` average, by default the state. It gives shape ``(n,)``
+        or ``(n, q)``, or a dict that names its outputs.
+    smooth
+        Also pass backward, in time linear in n. This needs no transition density, and keeps every step's particles.
+    method
+        "array", or "mc" for the bootstrap filter with stratified resampling.
+    sort
+        By default a tuned chain's own, or else `sorts.Hilbert`.
+    replications
+        With 1, as particle MCMC needs, there is no error bar and no warning.
+    points, rng, workers, progress
+        As for `estimate`.
+
+    Returns
+    -------
+    Filtered
+
+    Examples
+    --------
+    >>> observed = [0.3, 1.1, 0.8]
+    >>> walk = arqmc.Chain(0.0, lambda x, u, j: x + arqmc.inversion.normal(u[:, 0]), steps=3)
+    >>> result = arqmc.particle_filter(walk, lambda x, j: -((observed[j - 1] - x) ** 2) / 2, 1024, smooth=True, rng=1)
+    >>> result.filtered.mean.round(2), result.smoothed.mean.round(2)
+    (array([0.15, 0.72, 0.77]), array([0.35, 0.74, 0.77]))
+    """
+    checks.function("log_weight", log_weight, "x, j")
+    checks.function("of", of, "x, j", optional=True)
+    previous, smooth = checks.flag("previous", previous), checks.flag("smooth", smooth)
+    if sort is None:
+        sort = as_chain(chain).preferences(checks.integer("n", n, 1)).get("sort") or Hilbert()
+    plan = Plan(chain, n, method, points, sort, methods=("array", "mc"), stepped=True)
+    plan.check_randomized()
+    steps, dimension = plan.chain.steps, plan.chain.x0.size
+    if steps is None or plan.chain.can_stop:
+        raise ValueError("a filter needs a chain with steps=, one for each observation, and no stop=")
+    if smooth:
+        size = 8 * plan.n * steps * (dimension + 2) + bytes_to_pool(plan.n, dimension)
+        fit = memory.require(size, f"smoothing n={plan.n:,} particles over {steps:,} steps")
+        plan.copies_that_fit = min(plan.copies_that_fit, fit)
+
+    setup = functools.partial(Passes, plan, log_weight, previous, of, smooth)
+    runs = replicate(setup, plan, replications, rng, workers, progress)
+    settings = {**plan.settings, "work": steps}
+    result = Filtered(
+        Estimate(np.array([run.log_likelihood for run in runs]), **settings, logarithmic=True),
+        _average([run.means for run in runs]),
+        _average([run.effective_sizes for run in runs]),
+        filtered=_estimate([run.filtered for run in runs], settings),
+        smoothed=_estimate([run.smoothed for run in runs if run.smoothed is not None], settings),
+    )
+    if len(runs) > 1:
+        _warn_of_doubts(result, plan.n)
+    return result
+
+
+def _average(arrays: Sequence[Floats]) -> Floats:
+    return np.add.reduce(arrays) / len(arrays)
+
+
+def _estimate(curves: Sequence[Curve], settings: dict[str, Any]) -> Estimate | None:
+    if not curves:
+        return None
+    replicates = np.array([curve.values for curve in curves])
+    if not np.isfinite(replicates).all():
+        warn("particles at infinity have weight, so the state has no mean to estimate; give of=")
+        return None
+    return Estimate(replicates, **settings, names=curves[0].names, by_step=True)
+
+
+def _warn_of_doubts(result: Filtered, n: int) -> None:
+    sizes, logs = result.effective_sizes, result.log_likelihood.replicates
+    worst = int(sizes.argmin())
+    if sizes[worst] < min(FEWEST_EFFECTIVE, n / 2):
+        warn(
+            f"the filter collapsed at step {worst + 1}, to an effective size of {sizes[worst]:.1f} of {n:,} "
+            "particles, so its results may be far out, whatever their error bars say; look at that observation, "
+            "and use more particles or a guided proposal"
+        )
+    elif (variance := logs.var(ddof=1)) > MOST_VARIANCE:
+        warn(
+            f"the replicates of the log-likelihood have a variance of {variance:.2g}, so a few of them carry the "
+            "likelihood, and its interval may lie too low; use more particles or a guided proposal"
+        )
+    else:
+        vetted(result.log_likelihood)

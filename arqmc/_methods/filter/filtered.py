@@ -1,0 +1,57 @@
+"""What a particle filter returns."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..._results.display import Row, Tabulated
+from ..._results.estimate import Estimate, mean_rows, run_rows
+from ..._support.checks import Floats
+
+MOST_ROWS = 5  # of each curve
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Filtered(Tabulated):
+    """What a particle filter found. Row j - 1 of an array is for step j.
+
+    Attributes
+    ----------
+    log_likelihood
+        Each replicate is the logarithm of an unbiased estimate of the likelihood, and ``mean`` is the logarithm of
+        the mean of those estimates.
+    means
+        The filtered mean of the state, averaged over the replications.
+    effective_sizes
+        (sum of weights)^2 / sum of squared weights, likewise.
+    filtered
+        The expectation of ``of(x, j)``, or of the state, given the observations up to step j. It is None in a result
+        that was stored without it.
+    smoothed
+        The same, given all the observations; None without ``smooth=True``.
+
+    Examples
+    --------
+    >>> chain = arqmc.Chain(0.0, lambda x, u, j: u[:, 0], steps=2)
+    >>> result = arqmc.particle_filter(chain, lambda x, j: j * np.log(x), 1024, rng=1)
+    >>> result.means.round(3), round(float(np.exp(result.log_likelihood.mean)), 3)
+    (array([0.667, 0.75 ]), 0.167)
+    """
+
+    log_likelihood: Estimate
+    means: Floats
+    effective_sizes: Floats
+    filtered: Estimate | None = field(default=None, kw_only=True)
+    smoothed: Estimate | None = field(default=None, kw_only=True)
+
+    def _rows(self) -> list[Row]:
+        rows = mean_rows(self.log_likelihood, "log_likelihood")
+        if self.filtered is None:
+            last = np.array2string(self.means[-1].ravel(), precision=4, threshold=MOST_ROWS)
+            rows.append(Row(f"means, step {len(self.means)}", last))
+        for title, curve in (("filtered", self.filtered), ("smoothed", self.smoothed)):
+            if curve is not None:
+                rows += mean_rows(curve, title, MOST_ROWS)
+        sizes = self.effective_sizes
+        summary = f"median {np.median(sizes):,.1f}, least {sizes.min():,.1f} at step {sizes.argmin() + 1}"
+        return [*rows, Row("effective_sizes", summary), *run_rows(self.log_likelihood)]

@@ -1,0 +1,132 @@
+"""One replication: a pass forward that filters, and a pass backward that smooths."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, NoReturn
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..._chains.callbacks import OfStateAndStep, returned
+from ..._chains.observer import Observed, Observer
+from ..._engine.plan import Plan, Poll
+from ..._engine.population import Population
+from ..._kernels.weights import weigh, weighted_means
+from ..._support.checks import Floats
+from .pooling import pooled
+
+
+class Generation(NamedTuple):
+    """The particles after a step."""
+
+    states: Floats
+    weights: Floats
+    parents: NDArray[np.intp]
+
+
+class Curve(NamedTuple):
+    """An expectation at each step."""
+
+    values: Floats  # of shape (steps,) or (steps, q)
+    names: tuple[str, ...] | None
+
+
+class Replicate(NamedTuple):
+    log_likelihood: float
+    means: Floats
+    effective_sizes: Floats
+    filtered: Curve
+    smoothed: Curve | None
+
+
+class Passes:
+    """One worker's filter, which is called with a replication's seed."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        log_weight: Callable[..., ArrayLike],
+        previous: bool,
+        of: OfStateAndStep | None,
+        smooth: bool,
+        poll: Poll,
+    ) -> None:
+        self.particles, self.poll = Population(plan, poll), poll
+        self.n, self.steps, self.shape = plan.n, plan.chain.steps or 0, plan.chain.x0.shape
+        self.previous, self.smooth = previous, smooth
+        self.log_weight = Observer("log_weight", log_weight, self.shape)
+        self.of = None if of is None else Observer("of", of, self.shape)
+        self.first_of: Observed | None = None  # whose outputs every other call of `of` must have
+
+    def __call__(self, seed: int) -> Replicate:
+        particles = self.particles
+        particles.start(seed)
+        states, weights, log_likelihood = particles.states, None, 0.0
+        means, effective_sizes, expectations, history = [], [], [], []
+        for j in range(1, self.steps + 1):
+            step = particles.step(weights)
+            before, states = states[:, step.parents] if self.previous else None, step.states
+            weights, log_mean_weight, effective_size = weigh(self._log_weights(states, j, before))
+            if not math.isfinite(log_mean_weight):
+                self._refuse(log_mean_weight, j)
+            log_likelihood += log_mean_weight
+            effective_sizes.append(effective_size)
+            means.append(weighted_means(states, weights))
+            if self.of is not None:
+                expectations.append(self._expectation(states, weights, j))
+            if self.smooth:
+                history.append(Generation(states, weights, step.parents))
+        filtered = self._curve(means if self.of is None else expectations)
+        smoothed = self._curve(list(self._backward(history))[::-1]) if self.smooth else None
+        return Replicate(
+            log_likelihood, np.array(means).reshape(-1, *self.shape), np.array(effective_sizes), filtered, smoothed
+        )
+
+    def _backward(self, history: list[Generation]) -> Iterator[Floats]:
+        """The smoothed expectations, from the last step to the first.
+
+        A particle's mass is its weight given all the observations, and it hands that back to its parent. That alone
+        would soon leave a few ancestors with all of it, so first each particle shares with its neighbours.
+        """
+        masses = history[-1].weights
+        for j in range(self.steps, 0, -1):
+            self.poll()
+            states, weights, parents = history[j - 1]
+            yield self._expectation(states, masses, j)
+            if 1 < j < self.steps:
+                masses = pooled(states, weights, masses)
+            masses = np.bincount(parents, masses, self.n)
+
+    def _log_weights(self, states: Floats, j: int, before: Floats | None) -> Floats:
+        logs = self.log_weight.unchecked(states, j, before)
+        if type(logs) is np.ndarray and logs.dtype == float and logs.shape == (self.n,):
+            return logs  # `weigh` will see a NaN
+        return returned("log_weight", logs, j, self.n, infinite=True)
+
+    def _refuse(self, log_mean_weight: float, j: int) -> NoReturn:
+        if math.isnan(log_mean_weight):
+            raise ValueError(f"log_weight returned NaN at step {j}; for a missing observation, return 0")
+        if log_mean_weight > 0:
+            raise ValueError(f"log_weight returned +inf at step {j}")
+        raise ValueError(f"all {self.n} weights vanish at step {j}; use more particles or a guided proposal")
+
+    def _expectation(self, states: Floats, weights: Floats, j: int) -> Floats:
+        if self.of is None:
+            return weighted_means(states, weights)
+        counts = weights > 0  # `of` need not be defined elsewhere
+        observed = self.of.outputs(states[:, counts], j)
+        first = self.first_of = self.first_of or observed
+        if observed.shape != first.shape or set(observed.names or ()) != set(first.names or ()):
+            raise ValueError(
+                f"of returned outputs {observed.names or observed.shape} at step {j}, but "
+                f"{first.names or first.shape} before; all steps must have the same"
+            )
+        means = weighted_means(observed.rows, weights[counts])
+        if first.names and observed.names:
+            return means[[observed.names.index(name) for name in first.names]]
+        return means
+
+    def _curve(self, expectations: list[Floats]) -> Curve:
+        if self.first_of is None:
+            return Curve(np.array(expectations).reshape(-1, *self.shape), None)
+        return Curve(np.array(expectations).reshape(-1, *self.first_of.shape), self.first_of.names)
