@@ -19,8 +19,7 @@ from ._methods.coupling.steady_state import SteadyState, steady_state
 from ._methods.distribution import distribution
 from ._methods.estimate import estimate, simulate
 from ._methods.filter import Filtered, particle_filter
-from ._methods.splitting.levels import RareEvent, splitting
-from ._methods.splitting.windows import WeightWindows
+from ._methods.splitting import RareEvent, WeightWindows, splitting
 from ._methods.stopping.optimal_stopping import optimal_stopping
 from ._methods.together import together
 from ._methods.tuning.learn_sort import learn_sort

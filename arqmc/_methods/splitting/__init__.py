@@ -1,1 +1,6 @@
 """Rare events by splitting (L'Ecuyer, Demers and Tuffin 2007)."""
+
+from .levels import RareEvent, splitting
+from .windows import WeightWindows
+
+__all__ = ["RareEvent", "WeightWindows", "splitting"]

@@ -1,40 +1,59 @@
-"""Multilevel splitting with fixed effort (L'Ecuyer, Demers and Tuffin 2007)."""
+"""`splitting`: from its arguments to its result and its warnings."""
 
 import functools
-import math
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ..._chains.base import BaseChain, check_end
-from ..._chains.callbacks import OfStateAndStep, as_states, returned
-from ..._chains.initial import example_state
-from ..._engine.plan import Plan, Poll, never_cancelled
-from ..._engine.population import Population
+from ..._chains.callbacks import OfStateAndStep
+from ..._chains.observer import Observer
+from ..._engine.plan import Plan
 from ..._engine.workers import Workers, replicate
 from ..._kernels.chain import CompiledChain
+from ..._results.display import Row
 from ..._results.doubts import vetted
-from ..._results.estimate import Estimate
+from ..._results.estimate import Estimate, mean_rows, run_rows
 from ..._support import checks
-from ..._support.checks import Floats, Seed
+from ..._support.checks import Seed
 from ..._support.warnings import warn
 from ...points import PointSet
 from ...sorts import Sort
-from .windows import WeightWindows, windowed
+from . import premises
+from .event import Event, Replicate
+from .stages import Stages, choose_levels
+from .windows import WeightWindows, Windowed
 
-PILOT_CHAINS = 2**11
-PASSING_SHARE = 0.2  # near exp(-2), which minimizes the variance for the work
-MOST_LEVELS = 500  # 0.2^500 is below the least double
-ENDED = -1  # in place of the time of a chain that can go no further
+MOST_LEVELS_SHOWN = 12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RareEvent(Estimate):
-    """An `Estimate`, with the ``levels`` that were used."""
+    """An `Estimate` of a small chance.
+
+    Attributes
+    ----------
+    levels
+        Those that were used, the target last.
+    replicates, n, method, points, sort, work, path_variance, names, by_step, along, logarithmic, dof
+        As in `Estimate`.
+
+    Examples
+    --------
+    >>> walk = arqmc.Chain(1, lambda x, u, j: x + np.where(u[:, 0] < 0.2, 1, -1), stop=lambda x, j: x == 0)
+    >>> arqmc.splitting(walk, lambda x, j: x, 5, 256, homogeneous=True, replications=8, rng=1).levels
+    (2.0, 3.0, 4.0, 5.0)
+    """
 
     levels: tuple[float, ...] = ()
+
+    def _rows(self) -> list[Row]:
+        shown = [f"{level:.4g}" for level in self.levels]
+        if len(shown) > MOST_LEVELS_SHOWN:
+            shown[MOST_LEVELS_SHOWN - 2 : -1] = ["..."]
+        return [*mean_rows(self), Row("levels", ", ".join(shown)), *run_rows(self)]
 
 
 def splitting(
@@ -55,10 +74,37 @@ def splitting(
 ) -> RareEvent:
     """The chance that ``score(x, j)`` reaches the last of ``levels`` before, or as, the chain ends.
 
-    At each level, n chains restart from the states that reached it. If ``levels`` is a single number, a pilot
-    run picks the levels below it; with ``windows``, there are none, and weights decide what is split.
-    ``homogeneous=True`` promises that nothing depends on j, so that the chains of a level can all restart at
-    once, which is faster and more accurate. The other arguments are those of `estimate`.
+    Parameters
+    ----------
+    chain
+        It must end, by ``stop`` or by ``steps``. Its costs are not used.
+    score
+        ``score(x, j)`` rises as a chain nears the event. The start is scored too, with j = 0.
+    levels
+        An increasing list. Given one number, a pilot run picks the levels below it.
+    n
+        At each level, this many chains restart from the states that reached it.
+    windows
+        `WeightWindows` decide what is split, and ``levels`` is the target alone.
+    homogeneous
+        Nothing depends on j, so the chains of a level can all restart at once, which is faster and more accurate.
+        If a trial shows otherwise, a warning says so, and the chains keep their clocks.
+    method
+        "array" or "mc". A path that is split has no single point, so there is no "rqmc".
+    points, sort, replications, rng, workers, progress
+        As for `estimate`.
+
+    Returns
+    -------
+    RareEvent
+        Each replicate is unbiased.
+
+    Examples
+    --------
+    >>> walk = arqmc.Chain(1, lambda x, u, j: x + np.where(u[:, 0] < 0.2, 1, -1), stop=lambda x, j: x == 0)
+    >>> result = arqmc.splitting(walk, lambda x, j: x, [3, 5, 7], 1024, homogeneous=True, replications=8, rng=1)
+    >>> f"{result.mean:.1e}, exactly {3 / (4**7 - 1):.1e}"
+    '1.8e-04, exactly 1.8e-04'
     """
     checks.function("score", score, "x, j")
     given = checks.finite("levels", levels)
@@ -69,113 +115,52 @@ def splitting(
     plan.check_randomized()
     if checks.flag("homogeneous", homogeneous) and plan.chain.steps is not None:
         raise ValueError("homogeneous=True needs a chain without steps=, since a last step depends on j")
-    rng, used = checks.generator(rng), tuple(given.ravel().tolist())
+    used, generator = tuple(given.ravel().tolist()), checks.generator(rng)
+    event = Event(Observer("score", score, plan.chain.x0.shape), used[-1])
+    run = functools.partial(
+        replicate, plan=plan, replications=replications, rng=generator, workers=workers, progress=progress
+    )
+
     if windows is not None:
         checks.instance("windows", windows, WeightWindows, "WeightWindows(log_importance)")
         if len(used) > 1:
             raise ValueError(f"with windows, levels must be the target alone, not {checks.show(levels)}")
-        setup = functools.partial(windowed, plan, score, used[0], windows)
+        runs = run(functools.partial(Windowed, plan, event, windows))
+        if windows.log_ratio is not None and (fault := premises.ratio_fault(plan.chain, event, windows.log_ratio)):
+            warn(fault)
     else:
         if given.ndim == 0:
-            pilot = _Stages(Plan(chain, PILOT_CHAINS, "mc", None, None, stepped=True), score, homogeneous)
-            used = pilot.choose_levels(used[0], np.random.default_rng(checks.side_seed(rng)))
-        setup = functools.partial(_replication, plan, score, used, homogeneous)
-    chances, passed, work = zip(*replicate(setup, plan, replications, rng, workers, progress), strict=True)
-    result = RareEvent(np.array(chances), **plan.settings, work=float(np.mean(work)), levels=used)
-    if (worst := min(passed)) == len(used):
-        return vetted(result)
-    warn(
-        f"no chain reached level {used[worst]:g} in {passed.count(worst)} of {len(passed)} replications, "
-        "which count as 0; add a level below it, or raise n"
-    )
+            used = choose_levels(plan.chain, event, homogeneous, np.random.default_rng(checks.side_seed(generator)))
+        runs = run(functools.partial(Stages, plan, event, used, homogeneous))
+        # Only a run shows which steps matter: a limit on j that no path comes near does no harm.
+        last_step = max(each.longest_path for each in runs)
+        if homogeneous and (fault := premises.dependence_on_step(plan.chain, event, last_step)):
+            warn(f"homogeneous=True was set aside, since {fault}")
+            return splitting(
+                chain, score, levels, n,
+                method=method, points=points, sort=sort,
+                replications=replications, rng=generator, workers=workers, progress=progress,
+            )  # fmt: skip
+
+    work = float(np.mean([each.work for each in runs]))
+    result = RareEvent(np.array([each.chance for each in runs]), **plan.settings, work=work, levels=used)
+    _warn_of_doubts(result, runs)
     return result
 
 
-def _replication(
-    plan: Plan, score: OfStateAndStep, levels: tuple[float, ...], homogeneous: bool, poll: Poll
-) -> Callable[[int], tuple[float, int, float]]:
-    stages = _Stages(plan, score, homogeneous, poll)
-
-    def run(seed: int) -> tuple[float, int, float]:
-        """The estimate, the levels passed, and the work."""
-        rng, entrants, chance, work = np.random.default_rng(seed), stages.start(), 1.0, 0.0
-        for passed, level in enumerate(levels):
-            entrants, _ = stages.climb(stages.clone(entrants, rng), level, rng)
-            chance, work = chance * len(entrants.times) / plan.n, work + stages.population.work / plan.n
-            if not len(entrants.times):
-                return 0.0, passed, work
-        return chance, len(levels), work
-
-    return run
-
-
-@dataclass
-class _Entrants:
-    """Chains as they were on reaching a level."""
-
-    rows: Floats
-    times: NDArray[np.int64]
-    scores: Floats
-
-    def __getitem__(self, which: NDArray[np.intp] | NDArray[np.bool_]) -> "_Entrants":
-        return _Entrants(self.rows[:, which], self.times[which], self.scores[which])
-
-
-class _Stages:
-    def __init__(self, plan: Plan, score: OfStateAndStep, homogeneous: bool, poll: Poll = never_cancelled) -> None:
-        self.plan, self.score, self.homogeneous = plan, score, homogeneous
-        self.population = Population(plan, poll)
-
-    def scores(self, rows: Floats, j: int) -> Floats:
-        values = self.score(as_states(rows, self.plan.chain.x0.shape), j)
-        return returned("score", values, j, rows.shape[1], infinite=True)
-
-    def start(self) -> _Entrants:
-        rows = example_state(self.plan.chain.x0).reshape(-1, 1)
-        return _Entrants(rows, np.zeros(1, np.int64), self.scores(rows, 0))
-
-    def clone(self, entrants: _Entrants, rng: np.random.Generator) -> _Entrants:
-        """n chains by time of entry, with each entrant copied as evenly as can be."""
-        count, n = len(entrants.times), self.plan.n
-        order = np.lexsort([*entrants.rows[::-1], entrants.times])
-        return entrants[order[(np.arange(n) * count + rng.integers(count)) // n]]
-
-    def climb(self, chains: _Entrants, level: float, rng: np.random.Generator) -> tuple[_Entrants, Floats]:
-        """Run until each chain reaches the level or ends. Gives those that reach it, and all best scores."""
-        population = self.population
-        reached, best = [chains[chains.scores >= level]], chains.scores.copy()
-        # Callbacks take one j, so each chain waits until the clock shows its own time of entry.
-        waiting = np.flatnonzero((chains.scores < level) & (chains.times != ENDED))
-        population.start(checks.seeds(rng, 1)[0])
-        population.replace(chains.rows[:, :0], 0)
-        running = waiting[:0]
-        while len(running) or len(waiting):
-            now = population.j if len(running) else int(chains.times[waiting[0]])
-            if due := np.searchsorted(chains.times[waiting], now, side="right"):
-                population.replace(np.hstack([population.states, chains.rows[:, waiting[:due]]]), now)
-                running, waiting = np.concatenate([running, waiting[:due]]), waiting[due:]
-            step = population.step()
-            running, rows, ends = running[step.parents], step.states, step.ended
-            scores = self.scores(rows, population.j)
-            best[running] = np.maximum(best[running], scores)
-            if (hits := scores >= level).any():
-                times = np.where(ends[hits], ENDED, 0 if self.homogeneous else population.j)
-                reached.append(_Entrants(rows[:, hits], times, scores[hits]))
-            population.keep(goes_on := ~(hits | ends))
-            running = running[goes_on]
-        parts = ([getattr(part, name) for part in reached] for name in ("rows", "times", "scores"))
-        return _Entrants(*map(np.hstack, parts)), best
-
-    def choose_levels(self, target: float, rng: np.random.Generator) -> tuple[float, ...]:
-        """Levels that about a fifth of the chains pass."""
-        entrants, levels = self.start(), [-math.inf]
-        while len(entrants.times) and len(levels) < MOST_LEVELS:
-            chains = self.clone(entrants, rng)
-            best = self.climb(chains, target, rng)[1]
-            higher = best[best > max(levels[-1], chains.scores.min())]
-            level = max(np.quantile(best, 1 - PASSING_SHARE, method="lower"), higher.min(initial=target))
-            if level >= target:
-                break
-            levels.append(float(level))
-            entrants = self.climb(chains, level, rng)[0]
-        return (*levels[1:], target)
+def _warn_of_doubts(result: RareEvent, runs: Sequence[Replicate]) -> None:
+    passed = [each.levels_passed for each in runs]
+    if (fewest := min(passed)) < len(result.levels):
+        warn(
+            f"no chain reached level {result.levels[fewest]:g} in {passed.count(fewest)} of {len(runs)} replications, "
+            "which count as 0; add a level below it, or raise n"
+        )
+    elif result.work == 0:
+        warn(
+            f"the start's score is already at or above the last level, {result.levels[-1]:g}, so the chance is 1; "
+            "for a fall to a level, negate the score and the levels"
+        )
+    elif result.replicates.max() < np.finfo(float).tiny:
+        warn("chains reached the last level, but the chance is below 1e-308, and too small for a double")
+    else:
+        vetted(result)

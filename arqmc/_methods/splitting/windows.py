@@ -1,4 +1,7 @@
-"""Splitting without levels: importance sampling with weight windows."""
+"""Splitting without levels: importance sampling with weight windows.
+
+A chain's worth is its weight times its importance: what it should add to the estimate, up to a constant.
+"""
 
 import math
 from collections.abc import Callable
@@ -9,28 +12,38 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..._chains.callbacks import OfStateAndStep, as_states
+from ..._chains.observer import Observer
 from ..._engine.plan import Plan, Poll
 from ..._engine.population import Population
 from ..._support import checks
 from ..._support.checks import Floats
+from .event import Event, Replicate
 
-NEGLIGIBLE = -70.0  # log of the share of the first promise below which the population is let die out
+NEGLIGIBLE = -70.0  # log of the share of the start's worth below which the population is let die out
 
 
 @dataclass(frozen=True)
 class WeightWindows:
     """Keeps each chain's weight times its importance near the others', by splitting and Russian roulette.
 
-    Attributes
+    Parameters
     ----------
     log_importance
         ``log_importance(x, j)`` guesses the log of the chance of reaching the target from x, up to a constant.
-        A poor guess costs variance, and no bias.
+        It is finite, so that a poor guess costs variance, and no bias.
     log_ratio
         Where the chain is an importance-sampling version of the real one, ``log_ratio(x, j, x_before)`` is
-        the log of a step's real probability over its simulated one.
+        the log of a step's real probability over its simulated one. It may be -inf.
     width
         The ratio of a window's two ends.
+
+    Examples
+    --------
+    >>> walk = arqmc.Chain(1, lambda x, u, j: x + np.where(u[:, 0] < 0.2, 1, -1), stop=lambda x, j: x == 0)
+    >>> windows = arqmc.WeightWindows(lambda x, j: x * np.log(4))
+    >>> result = arqmc.splitting(walk, lambda x, j: x, 7, 1024, windows=windows, replications=8, rng=1)
+    >>> f"{result.mean:.1e}, exactly {3 / (4**7 - 1):.1e}"
+    '1.8e-04, exactly 1.8e-04'
     """
 
     log_importance: OfStateAndStep
@@ -43,62 +56,77 @@ class WeightWindows:
         checks.number("width", self.width, above=1)
 
 
-def windowed(
-    plan: Plan, score: OfStateAndStep, target: float, windows: WeightWindows, poll: Poll
-) -> Callable[[int], tuple[float, int, float]]:
-    population, n, shape = Population(plan, poll), plan.n, plan.chain.x0.shape
-    call = population.evaluate
+class Windowed:
+    """One worker's splitting by windows, which is called with a replication's seed."""
 
-    def run(seed: int) -> tuple[float, int, float]:
-        """The estimate, whether the target was reached, and the work."""
-        rng, total = np.random.default_rng(seed), 0.0
+    def __init__(self, plan: Plan, event: Event, windows: WeightWindows, poll: Poll) -> None:
+        self.plan, self.event, self.width = plan, event, windows.width
+        self.population = Population(plan, poll)
+        shape = plan.chain.x0.shape
+        self.log_importance = Observer("log_importance", windows.log_importance, shape)
+        self.log_ratio = None if windows.log_ratio is None else Observer("log_ratio", windows.log_ratio, shape)
+
+    def __call__(self, seed: int) -> Replicate:
+        population, n, rng = self.population, self.plan.n, np.random.default_rng(seed)
         population.start(seed)
-        rows, log_weights, ends = population.states, np.zeros(n), np.zeros(n, bool)
-        # A promise is weight times importance. Those of the chains that arrived keep their share of n.
-        kept_promises = call("log_importance", windows.log_importance, rows)[0] + NEGLIGIBLE
+        states, log_weights, ended = population.states, np.zeros(n), np.zeros(n, bool)
+        total, any_arrived = 0.0, False
+        # The chains that have arrived keep their share of the n places, so the others thin out in the end.
+        log_worth_arrived = self.log_importance(states, 0).max() + NEGLIGIBLE
         while True:
-            hits = call("score", score, rows, infinite=True) >= target
+            hits = self.event.scores(states, population.j) >= self.event.target
             total += np.exp(log_weights[hits]).sum()
-            counts = hits | ~ends
-            if not counts.any():
+            any_arrived |= bool(hits.any())
+            if (hits | ended).all():
                 break
-            rows, log_weights, hits = rows[:, counts], log_weights[counts], hits[counts]
-            promises = log_weights + call("log_importance", windows.log_importance, rows)
-            kept_promises = np.logaddexp.reduce(promises[hits], initial=kept_promises)
-            rows, log_weights, promises = rows[:, ~hits], log_weights[~hits], promises[~hits]
-            if not len(promises):
-                break
-            expected = _expected_copies(promises, kept_promises, n, windows.width)
-            order = (
-                np.arange(len(promises)) if plan.sort is None else plan.sort.order(as_states(rows, shape), population.j)
-            )
-            chosen = _systematic(order, expected, rng.random(), n)
+
+            not_lost = hits | ~ended
+            states, log_weights, hits = states[:, not_lost], log_weights[not_lost], hits[not_lost]
+            log_worths = log_weights + self.log_importance(states, population.j)
+            log_worth_arrived = np.logaddexp.reduce(log_worths[hits], initial=log_worth_arrived)
+            states, log_weights, log_worths = states[:, ~hits], log_weights[~hits], log_worths[~hits]
+
+            copies = expected_copies(log_worths, log_worth_arrived, n, self.width)
+            chosen = systematic(self._order(states), copies, rng.random(), n)
             if not len(chosen):
                 break
-            before, log_weights = rows[:, chosen], log_weights[chosen] - np.log(expected[chosen])
+            before, log_weights = states[:, chosen], log_weights[chosen] - np.log(copies[chosen])
             population.replace(before)
+
             step = population.step()
-            rows, ends = step.states, step.ended
-            log_weights = log_weights[step.parents]
-            if windows.log_ratio is not None:
-                log_weights += call("log_ratio", windows.log_ratio, rows, before[:, step.parents])
-        return total / n, int(total > 0), population.work / n
+            states, ended, log_weights = step.states, step.ended, log_weights[step.parents]
+            if self.log_ratio is not None:
+                log_weights += log_ratios(self.log_ratio, states, step.j, before[:, step.parents])
+        return Replicate(total / n, int(any_arrived), population.work / n, population.j)
 
-    return run
+    def _order(self, states: Floats) -> NDArray[np.intp]:
+        """Along the sort, one chain's luck in the roulette is made up for by a neighbour's."""
+        if self.plan.sort is None:
+            return np.arange(states.shape[1])
+        seen = self.plan.chain.sorted_part.x0
+        return self.plan.sort.order(as_states(states[: seen.size], seen.shape), self.population.j)
 
 
-def _expected_copies(promises: Floats, kept_promises: float, n: int, width: float) -> Floats:
+def log_ratios(log_ratio: Observer, states: Floats, j: int, before: Floats) -> Floats:
+    logs = log_ratio(states, j, before, infinite=True)
+    if logs.max() == math.inf:
+        raise ValueError(f"log_ratio returned +inf at step {j}")
+    return logs
+
+
+def expected_copies(log_worths: Floats, log_worth_arrived: float, n: int, width: float) -> Floats:
     """One inside the window; outside, as many as bring a chain to its centre, within the n places."""
-    top = max(promises.max(), kept_promises)
-    sizes = np.exp(promises - top)
-    sizes *= n / (sizes.sum() + math.exp(kept_promises - top))
-    inside = (sizes > 1 / math.sqrt(width)) & (sizes < math.sqrt(width))
-    room, wanted = n - inside.sum(), sizes[~inside].sum()
+    top = max(log_worths.max(), log_worth_arrived)
+    shares = np.exp(log_worths - top)
+    shares *= n / (shares.sum() + math.exp(log_worth_arrived - top))
+    inside = (shares > 1 / math.sqrt(width)) & (shares < math.sqrt(width))
+    room, wanted = n - inside.sum(), shares[~inside].sum()
     if wanted > 2 * room:  # too crowded to leave anyone alone
-        return sizes
-    return np.where(inside, 1.0, sizes * (room / wanted if wanted > room else 1))
+        return shares
+    return np.where(inside, 1.0, shares * (room / wanted if wanted > room else 1))
 
 
-def _systematic(order: NDArray[np.intp], expected: Floats, shift: float, n: int) -> NDArray[np.intp]:
-    ends = np.minimum(np.floor(np.cumsum(expected[order]) + shift), n).astype(np.intp)
+def systematic(order: NDArray[np.intp], copies: Floats, shift: float, n: int) -> NDArray[np.intp]:
+    """Each chain, repeated its expected copies rounded up or down. A uniform shift makes that right on average."""
+    ends = np.minimum(np.floor(np.cumsum(copies[order]) + shift), n).astype(np.intp)
     return np.repeat(order, np.diff(ends, prepend=0))
