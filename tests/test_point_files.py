@@ -75,7 +75,7 @@ def test_interlaced_components_are_merged(read):
         (FILES["dnet"].replace("\n2\n", "\n3\n"), "line 2: the base"),
         (FILES["joe-kuo"][:-3], "line 3: degree 2 has 1 direction numbers"),
         (FILES["joe-kuo"].replace("1 3", "1 2"), "line 3: direction number i must be odd"),
-        ("# plattice\n2\n", "line 1: .* not supported"),
+        ("# lmscramble\n2\n", "line 1: .* not supported"),
         ("", "no numbers"),
     ],
 )

@@ -71,6 +71,8 @@ class CurveSampler(SeededEngine):
         As for `to_cube`.
     base
         The sequence's, up to 256. The first base^k points lie one in each of as many equal stretches of the curve.
+    optimization
+        Always None. SciPy passes it when it copies an engine.
 
     Examples
     --------
@@ -90,10 +92,12 @@ class CurveSampler(SeededEngine):
         seed: Seed = None,
         curve: str = "hilbert",
         base: int = 2,
+        optimization: None = None,
     ) -> None:
         self.scramble = checks.flag("scramble", scramble)
         self.curve, self.base = curve, checks.integer("base", base, 2, MAX_BASE)
-        super().__init__(_checked(curve, d, 0), seed if rng is None else rng, scramble=scramble, curve=curve, base=base)
+        rng = seed if rng is None else rng
+        super().__init__(_checked(curve, d, 0), rng, optimization, scramble=scramble, curve=curve, base=base)
 
     def _positions(self, n: int) -> Floats:
         if self.base == 2:  # the first coordinate of Sobol's sequence, which is compiled

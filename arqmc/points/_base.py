@@ -1,5 +1,10 @@
+"""What a run asks of a point set, and what all of them share."""
+
+import copy
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
 
 from .._kernels import points as compiled
 from .._kernels.parts import Source
@@ -7,6 +12,7 @@ from .._support import checks, memory
 from .._support.checks import Floats, Seed
 from .._support.described import Described
 from .._support.interrupts import interruptibly
+from .._support.warnings import warn
 
 if TYPE_CHECKING:
     from scipy.stats.qmc import QMCEngine
@@ -23,7 +29,18 @@ class Request:
 
 
 class PointSet(Described):
-    """What all point sets share. ``baker`` folds each coordinate u to 1 - |2u - 1| after the randomization."""
+    """The base of all point sets. `Custom` brings in one of your own.
+
+    Parameters
+    ----------
+    baker
+        Whether to fold each coordinate u to 1 - |2u - 1| after the randomization.
+
+    Examples
+    --------
+    >>> isinstance(arqmc.points.Sobol(), arqmc.points.PointSet)
+    True
+    """
 
     # These, and the methods after `engine`, are for the library's own methods.
     needs_all_chains = False  # it holds a table for each axis, so paths cannot run a batch at a time
@@ -34,17 +51,55 @@ class PointSet(Described):
         self.baker = checks.flag("baker", baker)
 
     def sample(self, n: int, d: int, rng: Seed = None) -> Floats:
-        """One randomization of n points in d dimensions, of shape (n, d)."""
+        """One randomization of the points.
+
+        Parameters
+        ----------
+        n, d
+            The number of points, and their dimension.
+        rng
+            A seed or a `numpy.random.Generator`.
+
+        Returns
+        -------
+        ndarray
+            Of shape (n, d), in the set's own order. Only all the rows together are sure to be evenly spread.
+
+        Examples
+        --------
+        >>> x = arqmc.points.Sobol().sample(8, 2, rng=1)
+        >>> np.sort(np.floor(8 * x[:, 0])).tolist()
+        [0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0]
+        """
         n, d = checks.integer("n", n, 1), checks.integer("d", d, 1, checks.MAX_DIMENSION)
-        memory.require(8 * n * (d + 1), f"a sample of {n:,} points in {d:,} dimensions")
-        source, seed = self.make_source(Request(n, d)), checks.seeds(rng, 1)[0]
+        request, seed = Request(n, d), checks.seeds(rng, 1)[0]
+        size = 8 * n * (d + 1 + self.doubles_a_point(request))
+        memory.require(size, f"a sample of {n:,} points in {d:,} dimensions")
+        self._accept(request)
+        source = self.make_source(request)
         return interruptibly(n * d, lambda: source.sample(seed, 0, n, d))
 
     def engine(self, d: int, rng: Seed = None) -> "QMCEngine":
         """These points as a SciPy engine.
 
         A digital net carries on along its sequence from call to call. The other sets exist for one n at a
-        time, so each call gives a fresh randomization.
+        time, so each call gives a fresh randomization, with its rows in random order.
+
+        Parameters
+        ----------
+        d
+            The dimension.
+        rng
+            A seed or a `numpy.random.Generator`.
+
+        Returns
+        -------
+        scipy.stats.qmc.QMCEngine
+
+        Examples
+        --------
+        >>> arqmc.points.Lattice().engine(2, rng=1).random(100).shape
+        (100, 2)
         """
         from ._engine import Engine  # scipy.stats takes a second to import
 
@@ -58,17 +113,29 @@ class PointSet(Described):
         """The memory that a source's tables take."""
         return 0
 
-    def prepared(self, request: Request) -> "PointSet":
-        """The point set that a run keeps, once it is checked against the request."""
+    def prepared(self, request: Request) -> Self:
+        """The copy that a run and its result keep, once the point set is checked against the request."""
+        self._accept(request)
+        kept = copy.copy(self)
+        vars(kept).update({name: value.copy() for name, value in vars(self).items() if isinstance(value, np.ndarray)})
+        return kept
+
+    def _accept(self, request: Request) -> None:
+        """Refuse a request that cannot be met, and warn of one that is met badly."""
         self.make_source(request)
-        return self
+        if doubt := self._doubt(request):
+            warn(doubt)
+
+    def _doubt(self, request: Request) -> str | None:
+        """Why these points may do worse than independent ones."""
+        return None
 
     def make_source(self, request: Request) -> Source:
         """What the loop draws from. Each worker asks for its own."""
         raise TypeError("PointSet is only a base class; use one such as Sobol() or Lattice()")
 
-    def sequence(self, d: int) -> tuple[Source, int] | None:
-        """The whole sequence and its length, if there is one."""
+    def sequence(self, d: int, n: int = 1) -> tuple[Source, int] | None:
+        """The whole sequence and its length, if there is one. The caller is about to take n points of it."""
         return None
 
     def _bounded_axes(self, request: Request) -> int:
@@ -81,12 +148,23 @@ class PointSet(Described):
 
 
 class Independent(PointSet):
-    """Independent uniform points: Monte Carlo."""
+    """Independent uniform points: Monte Carlo.
+
+    Parameters
+    ----------
+    baker
+        Whether to fold each coordinate u to 1 - |2u - 1|, which leaves it uniform.
+
+    Examples
+    --------
+    >>> arqmc.points.Independent().sample(100, 3, rng=1).shape
+    (100, 3)
+    """
 
     has_joint_structure = False
 
     def make_source(self, request: Request) -> Source:
         return compiled.Points(request.n, request.matched_axes, self.baker)
 
-    def sequence(self, d: int) -> tuple[Source, int]:
+    def sequence(self, d: int, n: int = 1) -> tuple[Source, int]:
         return self.make_source(Request(checks.MAX_N, d)), checks.MAX_N

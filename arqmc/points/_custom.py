@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._kernels.parts import Source
 from .._kernels.tables import Tables
-from .._support import checks
+from .._support import checks, memory
 from .._support.checks import Floats
 from .._support.warnings import warn
 from ._base import PointSet, Request
@@ -61,8 +61,9 @@ class Custom(PointSet):
         return 4 * _width(request)
 
     def prepared(self, request: Request) -> Self:
+        memory.require(8 * request.n * self.doubles_a_point(request), f"checking {self!r} at n={request.n:,}")
         _check_pilot(lambda seed: self._table(request, seed, 0), request)
-        return self
+        return super().prepared(request)
 
     def make_source(self, request: Request) -> Source:
         # A step's draws may lie across two pieces, and each block of chains reads both.

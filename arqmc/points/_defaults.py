@@ -1,12 +1,28 @@
 """The points for a run that names none. benchmarks/defaults.py measures this choice."""
 
+from .._support import checks
+from . import _crowding, _search
 from ._base import PointSet, Request
-from ._lattices import Korobov
+from ._lattices import Korobov, Lattice
 from ._nets import SOBOL_DIMENSIONS, Sobol
+from ._strata import LatinHypercube, Stratified
+
+EVEN_ENOUGH = 0.8  # the crowding above which a Latin hypercube does as well as a lattice
+LONG_PATH = 1024  # axes that a path without a bound is taken to use
 
 
-def default_points(request: Request) -> PointSet:
-    is_power_of_two = request.n & (request.n - 1) == 0
-    if is_power_of_two and request.axes is not None and request.axes <= SOBOL_DIMENSIONS:
+def default_points(request: Request, *, lattice: bool = False) -> PointSet:
+    """The first that suits the request. Some n have no even Korobov lattice, and a small n has no even lattice.
+
+    `lattice` rules out a net, for sorts that resonate with one.
+    """
+    n, axes = request.n, min(request.axes or LONG_PATH, checks.MAX_DIMENSION)
+    is_power_of_two = n & (n - 1) == 0
+    if is_power_of_two and not lattice and request.axes is not None and request.axes <= SOBOL_DIMENSIONS:
         return Sobol()
-    return Korobov()
+    if _crowding.of_korobov(_search.korobov(n, min(axes, _search.KOROBOV_AXES)), n, axes).gain <= EVEN_ENOUGH:
+        return Korobov()
+    if axes <= _crowding.AXES and _crowding.of_lattice(_search.component_by_component(n, axes), n).gain <= EVEN_ENOUGH:
+        return Lattice()
+    # Whatever the function, the variance of these is at most n / (n - 1) times Monte Carlo's.
+    return Stratified() if request.matched_axes > 1 else LatinHypercube()

@@ -1,4 +1,7 @@
+"""Rank-1 lattices."""
+
 import math
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -6,39 +9,112 @@ from numpy.typing import ArrayLike, NDArray
 from .._kernels import points as compiled
 from .._kernels.parts import Source
 from .._support import checks
-from . import _search
+from . import _crowding, _search
 from ._base import PointSet, Request
 
+SHORT_PATH = 32  # axes that a warning takes a path without a bound to use
 
-class Korobov(PointSet):
+
+class _Lattice(PointSet):
+    vector: NDArray[np.int64] | None
+    _searches = True  # so `vector` is only for show
+    _in_result = False
+
+    def _vector_for(self, request: Request) -> list[int]:
+        raise NotImplementedError
+
+    def prepared(self, request: Request) -> Self:
+        kept = super().prepared(request)
+        kept._in_result = True
+        if self._searches:
+            kept.vector = np.array(self._vector_for(request))
+        return kept
+
+    def _accept(self, request: Request) -> None:
+        super()._accept(request)
+        if self._searches and not self._in_result:
+            self.vector = np.array(self._vector_for(request))
+
+
+class Korobov(_Lattice):
     """The randomly shifted lattice with vector (1, a, a^2, ...) modulo n: any n, any number of dimensions.
 
-    Without ``a``, a search finds a good one for each n. ``vector`` shows the start of the last one used.
+    Its coordinates repeat with the period of a, which is short for every a where n has many small factors,
+    as 5040 does. It warns where that matters.
+
+    Parameters
+    ----------
+    a
+        The multiplier, which shares no factor with n. By default a search finds a good one for each n.
+    baker
+        Whether to fold each coordinate u to 1 - |2u - 1|, which suits smooth functions that are not periodic.
+
+    Attributes
+    ----------
+    vector
+        The start of the last one used. That of a result's ``points`` is always the one that it ran with.
+
+    Examples
+    --------
+    >>> lattice = arqmc.points.Korobov(306)
+    >>> lattice.sample(1021, 3, rng=1).shape, lattice.vector.tolist()
+    ((1021, 3), [1, 306, 725])
     """
 
     def __init__(self, a: int | None = None, baker: bool = True) -> None:
         super().__init__(baker)
         self.a = None if a is None else checks.integer("a", a, 1, 2**63)
-        self.vector: NDArray[np.int64] | None = None
+        self.vector = None
+
+    def _multiplier(self, request: Request) -> int:
+        if self.a is None:
+            return _search.korobov(request.n, min(request.axes or _search.KOROBOV_AXES, _search.KOROBOV_AXES))
+        _check_coprime(f"the multiplier a={self.a}", self.a, request.n)
+        return self.a % request.n
+
+    def _vector_for(self, request: Request) -> list[int]:
+        axes = min(request.axes or _search.KOROBOV_AXES, checks.MAX_DIMENSION)
+        return _crowding.powers(self._multiplier(request), request.n, axes).tolist()
 
     def make_source(self, request: Request) -> Source:
-        n, axes = request.n, min(request.axes or _search.KOROBOV_AXES, checks.MAX_DIMENSION)
-        a = _search.korobov(n, min(axes, _search.KOROBOV_AXES)) if self.a is None else self.a
-        _check_coprime(f"the multiplier a={a}", a, n)
-        self.vector = np.array([pow(a, axis, n) for axis in range(axes)])
-        return compiled.Lattice(n, request.matched_axes, self.baker, multiplier=a % n)
+        return compiled.Lattice(request.n, request.matched_axes, self.baker, multiplier=self._multiplier(request))
+
+    def _doubt(self, request: Request) -> str | None:
+        a, axes = self._multiplier(request), min(request.axes or SHORT_PATH, checks.MAX_DIMENSION)
+        crowding = _crowding.of_korobov(a, request.n, axes)
+        if not crowding.is_harmful:
+            return None
+        return (
+            f"with the multiplier {a} and n={request.n}, coordinates {crowding.axis} apart repeat each other, "
+            f"or nearly, {crowding.cost}; leave points= to the default, or take a prime n and Korobov()"
+        )
 
 
-class Lattice(PointSet):
-    """The randomly shifted rank-1 lattice with this generating ``vector``, for n up to ``max_n``.
+class Lattice(_Lattice):
+    """The randomly shifted rank-1 lattice: point i is i * vector / n, plus a shift, modulo 1.
 
-    Without one, a search builds a good vector for each n, and ``vector`` shows the last one used.
+    Parameters
+    ----------
+    vector
+        Positive integers, one for each dimension, that share no factor with n. By default a search builds a
+        good vector for each n, and the attribute shows the last one used. That of a result's ``points`` is
+        always the one that it ran with.
+    baker
+        Whether to fold each coordinate u to 1 - |2u - 1|, which suits smooth functions that are not periodic.
+    max_n
+        The n that the vector was built for. A larger one is refused, and one that does not divide it warns.
+
+    Examples
+    --------
+    >>> x = arqmc.points.Lattice([1, 55]).sample(89, 2, rng=1)
+    >>> round(float(x.prod(axis=1).mean()), 2)
+    0.25
     """
 
     def __init__(self, vector: ArrayLike | None = None, baker: bool = True, max_n: int | None = None) -> None:
         super().__init__(baker)
         self.max_n = None if max_n is None else checks.integer("max_n", max_n, 1, 2**63)
-        self.vector: NDArray[np.int64] | None = None
+        self.vector = None
         self._searches = vector is None
         if vector is not None:
             given = checks.integers("vector", vector, 1)
@@ -46,15 +122,21 @@ class Lattice(PointSet):
                 raise ValueError(f"vector must hold positive 63-bit integers, not {checks.show(vector)}")
             self.vector = given.astype(np.int64)
 
+    def __repr__(self) -> str:
+        if self._searches and self.vector is not None:  # what a search found is no part of the setting
+            return repr(Lattice(None, self.baker, self.max_n))
+        return super().__repr__()
+
+    def _vector_for(self, request: Request) -> list[int]:
+        if self._searches or self.vector is None:
+            return list(_search.component_by_component(request.n, self._bounded_axes(request)))
+        return self.vector[: request.axes].tolist()
+
     def make_source(self, request: Request) -> Source:
         n = request.n
         if n > (self.max_n or n):
             raise ValueError(f"this lattice has at most {self.max_n} points, not {n}")
-        if self._searches or self.vector is None:
-            vector = list(_search.component_by_component(n, self._bounded_axes(request)))
-            self.vector = np.array(vector)
-        else:
-            vector = self.vector[: request.axes].tolist()
+        vector = self._vector_for(request)
         if len(vector) < (request.axes or 0):
             raise ValueError(f"this lattice has at most {len(vector)} dimensions, not {request.axes}")
         for axis, z in enumerate(vector):
@@ -62,6 +144,23 @@ class Lattice(PointSet):
         # An array takes the points in order of their first coordinate.
         unit = pow(vector[0], -1, n) if request.matched_axes else 1
         return compiled.Lattice(n, request.matched_axes, self.baker, [z * unit % n for z in vector])
+
+    def _doubt(self, request: Request) -> str | None:
+        n, vector = request.n, self._vector_for(request)[: request.axes or SHORT_PATH]
+        built_for = None if self._searches else self.max_n
+        if built_for and built_for % n and len(vector) > 1:
+            sizes = "the powers of two below it" if built_for.bit_count() == 1 else "its divisors"
+            return (
+                f"this lattice was built for n={built_for} and at most for {sizes}, so at n={n} it may be worse "
+                "than independent points; take such an n, or Lattice(), which searches for each n"
+            )
+        crowding = _crowding.of_lattice(tuple(vector), n)
+        if not crowding.is_harmful:
+            return None
+        return (
+            f"at n={n}, coordinate {crowding.axis} of this lattice repeats an earlier one, or nearly, {crowding.cost}; "
+            f"leave points= to the default{f', or take n={built_for}, which it was built for' if built_for else ''}"
+        )
 
 
 def _check_coprime(what: str, z: int, n: int) -> None:

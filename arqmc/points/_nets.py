@@ -1,6 +1,8 @@
+"""Digital nets in base 2."""
+
 import functools
 from importlib import resources
-from typing import TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -8,6 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 from .._kernels import points as compiled
 from .._kernels.parts import Source
 from .._support import checks
+from .._support.warnings import warn
+from . import _crowding
 from ._base import PointSet, Request
 
 # [axis, b] is column b of a generator matrix, with its first digit in the top bit.
@@ -16,6 +20,7 @@ Matrices: TypeAlias = NDArray[np.uint64]
 SCRAMBLES = ("lms", "nested", "shift", None)
 SOBOL_COLUMNS = 52
 SOBOL_DIMENSIONS = 21201
+FEW_POINTS = 32  # from an engine, of which nobody expects evenness
 
 
 class _Net(PointSet):
@@ -71,15 +76,33 @@ class _Net(PointSet):
         matrices = self._matrices(axes)
         return self._net(request, _by_first_axis(matrices[:, :k]), None if self.randomized else matrices[:, k:])
 
-    def sequence(self, d: int) -> tuple[Source, int]:
-        n = min(1 << self._columns, checks.MAX_N)
-        return self.make_source(Request(n, d)), n
+    def sequence(self, d: int, n: int = 1) -> tuple[Source, int]:
+        length = min(1 << self._columns, checks.MAX_N)
+        source = self.make_source(Request(length, d))
+        if FEW_POINTS < n <= length and (doubt := self._doubt(Request(1 << n.bit_length() - 1, d))):
+            warn(doubt)
+        return source, length
 
 
 class DigitalNet(_Net):
-    """A digital net in base 2. ``matrices[s][b]`` is column b for dimension s, as an integer of ``bits`` digits.
+    """A digital net in base 2. With n = 2^k points it uses the first k columns of each matrix.
 
-    ``scramble`` is as for `Sobol`.
+    It warns at an n where those leave a coordinate unevenly spread, or two of them alike.
+
+    Parameters
+    ----------
+    matrices
+        ``matrices[s][b]`` is column b for dimension s, as an integer with the top digit in its highest bit.
+    bits
+        The digits of a column.
+    scramble, baker
+        As for `Sobol`.
+
+    Examples
+    --------
+    >>> net = arqmc.points.DigitalNet([[2, 1], [2, 3]], bits=2, scramble=None)
+    >>> net.sample(4, 2).round(2).tolist()
+    [[0.0, 0.0], [0.5, 0.5], [0.25, 0.75], [0.75, 0.25]]
     """
 
     def __init__(self, matrices: ArrayLike, bits: int, scramble: str | None = "lms", baker: bool = False) -> None:
@@ -94,6 +117,27 @@ class DigitalNet(_Net):
     def _matrices(self, axes: int) -> Matrices:
         return self.matrices[:axes] << np.uint64(64 - self.bits)
 
+    def _doubt(self, request: Request) -> str | None:
+        k = request.n.bit_length() - 1
+        fault = self._fault(request.axes or _crowding.AXES, k)
+        if fault is None:
+            return None
+        advice = "check its matrices, or take Sobol()"
+        if k < self._columns and self._fault(request.axes or _crowding.AXES, self._columns) is None:
+            advice = f"it was built for n={1 << self._columns}; take a larger n, or Sobol()"
+        return f"this net may be worse than independent points at n={request.n}: {fault}; {advice}"
+
+    def _fault(self, axes: int, k: int) -> str | None:
+        matrices = self._matrices(axes)[:, :k]
+        for axis, matrix in enumerate(matrices):
+            if _crowding.independent(matrix.tolist()) < min(k, self.bits):
+                return f"coordinate {axis} has a singular matrix, so its values repeat"
+            # Even in d digits, a coordinate's variance falls as 4^-d, and Monte Carlo's as 2^-k.
+            if 2 * (digits := _crowding.independent(_crowding.rows_of(matrix, k))) < k - 1:
+                return f"coordinate {axis} is evenly spread in only its first {digits} binary digits"
+        crowding = _crowding.of_net(matrices)
+        return f"coordinate {crowding.axis} repeats an earlier one, or nearly" if crowding.is_harmful else None
+
 
 class Sobol(_Net):
     """Sobol' points, with Joe and Kuo's direction numbers: n a power of two, up to 21,201 dimensions.
@@ -105,8 +149,15 @@ class Sobol(_Net):
     scramble
         "lms", a linear matrix scramble and a digital shift; "shift" alone; "nested", Owen's; or None.
         With None, Array-RQMC takes successive blocks of the sequence, and is deterministic.
+    baker
+        Whether to fold each coordinate u to 1 - |2u - 1| after the scramble.
     bits
         Digits that the linear scramble fills. The shift always fills 52.
+
+    Examples
+    --------
+    >>> arqmc.points.Sobol(scramble=None).sample(4, 2).round(2).tolist()
+    [[0.0, 0.0], [0.5, 0.5], [0.75, 0.25], [0.25, 0.75]]
     """
 
     _columns = SOBOL_COLUMNS
@@ -140,6 +191,13 @@ class Sobol(_Net):
         return self._net(request, np.vstack([np.zeros(k, np.uint64), self._enumerated(axes, k)]))
 
 
+def sobol_with(matrices: Matrices, **options: Any) -> Sobol:
+    """Sobol' points from other direction numbers."""
+    points = Sobol(**options)
+    points._own_matrices, points._dimensions = matrices, len(matrices)
+    return points
+
+
 def _by_first_axis(matrices: Matrices) -> Matrices:
     """The same net, listed by rising first coordinate: that matrix in reduced echelon form."""
     matrices = matrices.copy()
@@ -169,7 +227,16 @@ def sobol_matrices(polynomials: NDArray[np.uint64], initial: NDArray[np.uint64])
     return matrices
 
 
+class SobolTable(NamedTuple):
+    polynomials: NDArray[np.uint64]
+    initial: NDArray[np.uint64]
+
+
+def joe_kuo_table(axes: int) -> SobolTable:
+    with (resources.files(__package__) / "joe-kuo.npz").open("rb") as file, np.load(file) as table:
+        return SobolTable(table["polynomials"][:axes].astype("u8"), table["initial"].T[:axes].astype("u8"))
+
+
 @functools.cache
 def _joe_kuo(axes: int) -> Matrices:
-    with (resources.files(__package__) / "joe-kuo.npz").open("rb") as file, np.load(file) as table:
-        return sobol_matrices(table["polynomials"][:axes].astype("u8"), table["initial"].T[:axes].astype("u8"))
+    return sobol_matrices(*joe_kuo_table(axes))

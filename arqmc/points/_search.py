@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._kernels import points as compiled
+from .._support import memory
 
 KOROBOV_AXES = 16  # the dimensions that a Korobov multiplier is judged on
 BUDGET = 2**26  # points visited in a search, which keeps it near a tenth of a second
@@ -17,13 +18,13 @@ def korobov(n: int, axes: int) -> int:
     candidates = _candidates(n)
     if axes < 2 or len(candidates) == 1:
         return 1
-    power, badness = candidates, _badness(candidates, n)
+    power, badness = candidates, badness_of(candidates, n)
     for lag in range(2, min(axes, 6)):
         power = power * candidates % n
-        badness += _badness(power, n) / lag
+        badness += badness_of(power, n) / lag
 
     def criterion(a: int) -> float:
-        products = np.ones(n // 2 + 1)
+        products = _unit_products(n)
         return [_weigh(products, n, pow(a, axis, n), axes, keep=True) for axis in range(axes)][-1]
 
     return min(_shortlist(candidates, badness, n, axes), key=criterion)
@@ -31,14 +32,19 @@ def korobov(n: int, axes: int) -> int:
 
 @functools.lru_cache(maxsize=256)
 def component_by_component(n: int, axes: int) -> tuple[int, ...]:
-    candidates, vector, products = _candidates(n), [1], np.ones(n // 2 + 1)
+    candidates, vector, products = _candidates(n), [1], _unit_products(n)
     badness = np.zeros(len(candidates))
     while len(vector) < axes:
         _weigh(products, n, vector[-1], axes, keep=True)
-        badness += _badness(candidates * pow(vector[-1], -1, n) % n, n)
+        badness += badness_of(candidates * pow(vector[-1], -1, n) % n, n)
         shortlist = _shortlist(candidates, badness, n, axes)
         vector.append(min(shortlist, key=lambda z: _weigh(products, n, z, axes, keep=False)))
     return tuple(vector)
+
+
+def _unit_products(n: int) -> NDArray[np.float64]:
+    memory.require(4 * n, f"the search for a lattice of n={n:,}")
+    return np.ones(n // 2 + 1)
 
 
 def _weigh(products: NDArray[np.float64], n: int, z: int, axes: int, *, keep: bool) -> float:
@@ -55,7 +61,7 @@ def _candidates(n: int) -> NDArray[np.int64]:
     return candidates[np.gcd(candidates, n) == 1]
 
 
-def _badness(z: NDArray[np.int64], n: int) -> NDArray[np.float64]:
+def badness_of(z: NDArray[np.int64], n: int) -> NDArray[np.float64]:
     """The sum of the squared partial quotients of z / n, which is small when (1, z) is a good lattice."""
     large, small, total = np.full_like(z, n), np.minimum(z, n - z), np.zeros(len(z))
     while small.any():

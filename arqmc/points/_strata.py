@@ -1,3 +1,5 @@
+"""Stratified points."""
+
 import math
 
 from .._kernels import points as compiled
@@ -10,6 +12,19 @@ class Stratified(PointSet):
     """One uniform point in each cell of a grid; with ``antithetic``, also its reflection in the cell's centre.
 
     The grid's sides are as equal as the factors of n allow, so n (or n / 2) is best a perfect power.
+
+    Parameters
+    ----------
+    antithetic
+        Whether each cell holds a pair of points, so that n must be even.
+    baker
+        Whether to fold each coordinate u to 1 - |2u - 1|.
+
+    Examples
+    --------
+    >>> x = arqmc.points.Stratified().sample(4, 2, rng=1)
+    >>> np.floor(2 * x).tolist()
+    [[0.0, 0.0], [0.0, 1.0], [1.0, 0.0], [1.0, 1.0]]
     """
 
     def __init__(self, antithetic: bool = False, baker: bool = False) -> None:
@@ -39,7 +54,21 @@ def _grid(cells: int, axes: int) -> list[int]:
 
 
 class LatinHypercube(PointSet):
-    """One point in each of the n slices of every axis, the axes independent."""
+    """One point in each of the n slices of every axis, the axes independent.
+
+    Its variance is never more than n / (n - 1) times Monte Carlo's.
+
+    Parameters
+    ----------
+    baker
+        Whether to fold each coordinate u to 1 - |2u - 1|.
+
+    Examples
+    --------
+    >>> x = arqmc.points.LatinHypercube().sample(3, 2, rng=1)
+    >>> np.sort(np.floor(3 * x), axis=0).tolist()
+    [[0.0, 0.0], [1.0, 1.0], [2.0, 2.0]]
+    """
 
     has_joint_structure = False
     needs_all_chains = True

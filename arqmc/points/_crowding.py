@@ -1,0 +1,100 @@
+"""How much worse than independent points a lattice or net is on functions of two coordinates.
+
+A pair's gain is the variance of such a function, with a jump in it, over Monte Carlo's. It is below 1 for an even
+pair, and a fraction of n for two equal coordinates. A few bad pairs among thousands do no harm, and cannot be
+avoided, so what counts is the mean gain among the first m coordinates, at its worst over m.
+"""
+
+import functools
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._support.checks import Floats
+from ._search import badness_of
+
+AXES = 256  # the most whose pairs are looked at one by one
+HARMFUL = 2.5  # the crowding from which the built-in models do worse than by Monte Carlo
+DIGITS = 5  # of a net's coordinates, that are looked at
+
+
+class Crowding(NamedTuple):
+    gain: float
+    axis: int  # the later coordinate of the worst pair
+
+    @property
+    def is_harmful(self) -> bool:
+        return self.gain > HARMFUL
+
+    @property
+    def cost(self) -> str:
+        return f"so the variance may be {self.gain:.0f} times Monte Carlo's"
+
+
+def _worst(with_earlier: Floats) -> Crowding:
+    """From the sum of each coordinate's gains with those before it."""
+    axes = np.arange(len(with_earlier))
+    means = np.cumsum(with_earlier) / np.maximum(axes * (axes + 1) / 2, 1)
+    jumps = np.diff(with_earlier[: means.argmax() + 1], prepend=0)
+    return Crowding(float(means.max()), int(np.argmax(jumps >= jumps.max() / 2)))
+
+
+def _lattice_gains(ratios: NDArray[np.int64], n: int) -> Floats:
+    """Of the lattices (1, ratio). A partial quotient q marks a wave of frequencies whose product is about n / q."""
+    return badness_of(ratios, n) / (5 * n)
+
+
+@functools.lru_cache(maxsize=256)
+def of_korobov(a: int, n: int, axes: int) -> Crowding:
+    """A pair's gain depends on its lag alone, so any number of axes can be looked at."""
+    return _worst(np.cumsum([0, *_lattice_gains(powers(a, n, axes)[1:], n)]))
+
+
+def powers(a: int, n: int, count: int) -> NDArray[np.int64]:
+    found = np.array([1 % n])
+    while len(found) < count:
+        found = np.concatenate([found, found * pow(a, len(found), n) % n])
+    return found[:count]
+
+
+@functools.lru_cache(maxsize=256)
+def of_lattice(vector: tuple[int, ...], n: int) -> Crowding:
+    residues = np.array([z % n for z in vector[:AXES]])
+    inverses = np.array([pow(z, -1, n) for z in vector[:AXES]])
+    later, earlier = np.tril_indices(len(residues), -1)
+    gains = _lattice_gains(residues[later] * inverses[earlier] % n, n)
+    return _worst(np.bincount(later, gains, len(residues)))
+
+
+def of_net(matrices: NDArray[np.uint64]) -> Crowding:
+    """Two coordinates crowd where a sum of leading digits of one always equals such a sum of the other."""
+    n, seen, with_earlier = 2 ** matrices.shape[1], defaultdict[int, float](float), []
+    for matrix in matrices[:AXES]:
+        sums, shares = [0], [0.0]
+        for place, row in enumerate(rows_of(matrix, DIGITS)):
+            shares += [0.75 / 8**place] * len(sums)  # of the variance, for each sum that ends at this digit
+            sums += [row ^ earlier for earlier in sums]
+        with_earlier.append(n * sum(share * seen[each] for each, share in zip(sums, shares, strict=True)))
+        for each, share in zip(sums, shares, strict=True):
+            seen[each] += share
+    return _worst(np.array(with_earlier))
+
+
+def rows_of(matrix: NDArray[np.uint64], count: int) -> list[int]:
+    """The first rows of a generator matrix, each as an integer."""
+    digits = matrix >> np.arange(63, 63 - count, -1, dtype=np.uint64)[:, None] & np.uint64(1)
+    return (digits << np.arange(len(matrix), dtype=np.uint64)).sum(axis=1).tolist()
+
+
+def independent(vectors: list[int]) -> int:
+    """How many of these, from the first on, are linearly independent over GF(2)."""
+    basis: list[int] = []
+    for vector in vectors:
+        for other in basis:
+            vector = min(vector, vector ^ other)
+        if not vector:
+            break
+        basis.append(vector)
+    return len(basis)
