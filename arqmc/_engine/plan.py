@@ -1,6 +1,7 @@
 """From a user's choices, and the defaults, to a loop that can run."""
 
 from collections.abc import Callable, Collection
+from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import Any
 
 from .._chains.base import BaseChain, check_end
@@ -38,6 +39,7 @@ class Plan:
     """A checked choice of chain, n, method, points and sort. It pickles, and makes a loop for each worker.
 
     A `stepped` plan is for a `Population`, which holds all its chains at once and calls Python between steps.
+    Its memory is checked here, unless `workers` are other processes, which check their own.
     """
 
     def __init__(
@@ -50,6 +52,7 @@ class Plan:
         *,
         methods: Collection[str] = METHODS,
         stepped: bool = False,
+        workers: int | Executor | None = None,
     ) -> None:
         self.chain = chain = as_chain(chain)
         self.n = n = checks.integer("n", n, 1)
@@ -76,8 +79,10 @@ class Plan:
             self.request = Request(n, chain.steps and self.start_axes + chain.steps * chain.d, 0, chain.d)
 
         self.holds_gil = chain.holds_gil or (self.matching is not None and self.matching.holds_gil)
+        self.bytes_a_worker = self._memory(points)
         # Before the points are chosen, since that may take a search.
-        self.copies_that_fit = memory.require(self._memory(points), f"n={n:,}")
+        if not isinstance(workers, Executor) or isinstance(workers, ThreadPoolExecutor):
+            memory.require(self.bytes_a_worker, f"n={n:,}")
         if points is None:
             points = Independent() if method == "mc" else default_points(self.request)
         self.points = points.prepared(self.request)

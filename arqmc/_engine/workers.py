@@ -2,14 +2,16 @@
 
 import contextlib
 import contextvars
+import functools
 import os
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor, as_completed, wait
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor, as_completed, wait
 from typing import TypeAlias, TypeVar
 
-from .._support import checks
+from .._kernels.pool import RecycledArrays
+from .._support import checks, memory
 from .._support.checks import Seed
 from .._support.interrupts import SLOW
 from .plan import Plan, Poll
@@ -37,7 +39,7 @@ def replicate(
     seeds = checks.seeds(rng, replications if plan.points.randomized else 1)
     with progress_bar(len(seeds), "replication", progress) as tick:
         if isinstance(workers, Executor):
-            return _on_executor(setup, seeds, workers, tick)
+            return _on_executor(setup, plan, seeds, workers, tick)
         if workers == 1 and plan.n * plan.chain.x0.size <= SLOW:
             return _run(setup, seeds, tick=tick)
         return _on_threads(setup, seeds, workers, tick)
@@ -51,7 +53,12 @@ def _thread_count(workers: int | None, plan: Plan, replications: int) -> int:
     elif isinstance(workers, int) and workers == -1:
         workers = cores
     workers = checks.integer("workers (unless -1, None or an Executor)", workers, 1, MAX_WORKERS)
-    return int(min(workers, replications, plan.copies_that_fit))
+    return _that_fit(min(workers, replications), plan)
+
+
+def _that_fit(workers: int, plan: Plan) -> int:
+    """As many of them as this machine has the memory for."""
+    return int(max(1, min(workers, memory.copies_that_fit(plan.bytes_a_worker))))
 
 
 def _poll(cancelled: threading.Event | None) -> Poll:
@@ -69,11 +76,12 @@ def _run(
     tick: Callable[[int], object] = lambda count: None,
 ) -> list[R]:
     poll = _poll(cancelled)
-    replication, results = setup(poll), []
-    for seed in seeds:
-        poll()
-        results.append(replication(seed))
-        tick(1)
+    with RecycledArrays():
+        replication, results = setup(poll), []
+        for seed in seeds:
+            poll()
+            results.append(replication(seed))
+            tick(1)
     return results
 
 
@@ -121,9 +129,20 @@ def _on_threads(setup: Setup[R], seeds: list[int], count: int, tick: Callable[[i
     return [results[index] for index in range(len(seeds))]
 
 
-def _on_executor(setup: Setup[R], seeds: list[int], executor: Executor, tick: Callable[[int], object]) -> list[R]:
+def _set_up_if_it_fits(setup: Setup[R], size: int, n: int, poll: Poll) -> Callable[[int], R]:
+    memory.require(size, f"on a worker, n={n:,}")
+    return setup(poll)
+
+
+def _on_executor(
+    setup: Setup[R], plan: Plan, seeds: list[int], executor: Executor, tick: Callable[[int], object]
+) -> list[R]:
     cancelled = threading.Event() if isinstance(executor, ThreadPoolExecutor) else None
-    size = -(-len(seeds) // EXECUTOR_TASKS)
+    if cancelled is None:
+        setup = functools.partial(_set_up_if_it_fits, setup, plan.bytes_a_worker, plan.n)
+    shares_our_memory = isinstance(executor, ThreadPoolExecutor | ProcessPoolExecutor)
+    tasks = _that_fit(EXECUTOR_TASKS, plan) if shares_our_memory else EXECUTOR_TASKS
+    size = -(-len(seeds) // tasks)
     futures: list[Future[list[R]]] = []
     with _cancelling(futures, cancelled):
         for first in range(0, len(seeds), size):

@@ -87,7 +87,7 @@ def estimate(
     by_step = checks.flag("by_step", by_step)
 
     def run(size: int, seed: Seed) -> Estimate:
-        plan = Plan(chain, size, method, points, sort)
+        plan = Plan(chain, size, method, points, sort, workers=workers)
         return (_run_by_step if by_step else run_plan)(plan, replications, seed, workers, progress)
 
     if atol is None and rtol is None:
