@@ -41,7 +41,7 @@ def evaluate(ufunc: np.ufunc, operands: Sequence[Operand]) -> Operand:
     if _is_linear(ufunc, operands):
         replicates = ufunc(*arrays)
     else:
-        replicates = jackknife.of_function(ufunc, arrays, vectorized=True)
+        replicates = jackknife.of_function(ufunc, arrays, vectorized=True, judged=not _is_polynomial(ufunc, operands))
     freedoms = [each.dof for each in operands if each.dof is not None]
     if len(counts) == 1 or count == 1:
         return Operand(replicates, labels, min(freedoms))
@@ -58,6 +58,13 @@ def _is_linear(ufunc: np.ufunc, operands: Sequence[Operand]) -> bool:
     if ufunc is np.divide:
         return operands[1].constant and bool(operands[1].replicates.all())
     return ufunc in (np.add, np.subtract, np.negative, np.positive)
+
+
+def _is_polynomial(ufunc: np.ufunc, operands: Sequence[Operand]) -> bool:
+    """Such a term curves only where it is as small as a squared error, and it is seldom the whole: see b - a**2."""
+    if ufunc is np.power and operands[1].constant:
+        return bool(np.all((operands[1].replicates >= 0) & (operands[1].replicates % 1 == 0)))
+    return ufunc in (np.multiply, np.square)
 
 
 def _aligned(operands: Sequence[Operand]) -> tuple[list[Floats], Labels]:

@@ -1,18 +1,23 @@
-"""When not to trust an error bar."""
+"""When not to trust an error bar. benchmarks/coverage.py shows what these thresholds catch, and their false alarms."""
 
 import math
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
 from .._support.checks import Floats
 from .._support.warnings import warn
-from .estimate import Estimate
+from .labels import Labels
 
-MOST_EQUAL = 0.5  # the share of replicates that may have one value
+if TYPE_CHECKING:
+    from .estimate import Estimate
+
+FEWEST_DIFFERENT = 5  # replicates that differ from a value which most of them have
 FEWEST_FOR_SKEW = 16
+LONG_TAIL = 3  # interquartile ranges from the median; a normal law's is 4 standard deviations
+JUDGED_POINTS = 15  # of a curve
 
-E = TypeVar("E", bound=Estimate)
+E = TypeVar("E", bound="Estimate")
 
 
 def vetted(result: E) -> E:
@@ -22,41 +27,73 @@ def vetted(result: E) -> E:
     return result
 
 
-def doubt(result: Estimate) -> str | None:
+def doubt(result: "Estimate") -> str | None:
     m = len(result.replicates)
     if m == 1:
         return None if result.deterministic else "one replication gives no standard error; use several"
-    if result.along is not None:
-        return None
-    for output, values in enumerate(result.replicates.reshape(m, -1).T):
-        whose = "the replicates" + (f" of output {output}" if result.replicates.ndim > 1 else "")
-        equal = np.unique(values, return_counts=True)[1].max()
-        if equal > max(1, MOST_EQUAL * m):
-            return (
-                f"{whose} are too often equal ({equal} of {m}) to trust the standard error; "
-                "unless the cost is constant, raise n"
-            )
-        if m >= FEWEST_FOR_SKEW and _heavy_tailed(values):
-            return (
-                f"{whose} are too heavy-tailed to trust the standard error; use more replications, "
-                "or on a smooth cost Sobol(scramble='nested')"
-            )
+    outputs = Labels(result.replicates.shape[1:], result.names, result.along).outputs
+    curves = result.replicates.reshape(m, -1, len(outputs)).T
+    for output, curve in zip(outputs, curves, strict=True):
+        if (fault := _fault_of_curve(curve)) is not None:
+            whose = "" if output is None else f" of output {output!r}"
+            return f"the replicates{whose} are{'' if len(curve) == 1 else ', along most of the curve,'} {fault}"
+    return None
+
+
+def mostly_equal(replicates: Floats) -> bool:
+    """Whether the replicates of any entry are too often equal."""
+    m = len(replicates)
+    different = np.sum(replicates != np.sort(replicates, axis=0)[m // 2], axis=0)
+    return m > 1 and bool(np.any(different < min(FEWEST_DIFFERENT, m / 2)))
+
+
+def _fault_of_curve(curve: Floats) -> str | None:
+    """A fault of most of the points that vary. A curve may well be certain at some, and has many chances of a fluke."""
+    varying = np.flatnonzero(np.ptp(curve, axis=1))
+    if not len(varying):
+        return _fault(curve[-1])
+    judged = varying[np.linspace(0, len(varying) - 1, min(len(varying), JUDGED_POINTS)).astype(int)]
+    faults = [fault for point in judged if (fault := _fault(curve[point])) is not None]
+    return faults[-1] if 2 * len(faults) > len(judged) else None
+
+
+def _fault(values: Floats) -> str | None:
+    m = len(values)
+    usual = np.sort(values)[m // 2]
+    equal = np.count_nonzero(values == usual)
+    if equal > max(1, m / 2) and (m - equal < FEWEST_DIFFERENT or _skewed(values)):
+        # Larger arrays see more of a rare event, but a count that stratification has fixed to within one stays so.
+        advice = "the cost may be a rare event: raise n, or use splitting" if usual == 0 else "use more replications"
+        if equal == m:
+            advice = f"unless the cost is constant or these points give it exactly, {advice}"
+        return f"too often equal ({equal} of {m}) to trust the standard error; {advice}"
+    if _skewed(values):
+        return (
+            "too heavy-tailed to trust the standard error; use more replications, "
+            "or on a smooth cost Sobol(scramble='nested')"
+        )
     return None
 
 
 def _skewness(values: Floats) -> float:
-    deviations = (values - values.mean()) / np.ptp(values)
+    deviations = (values - values.mean()) / (np.ptp(values) or math.nan)
     return np.mean(deviations**3) / np.mean(deviations**2) ** 1.5
 
 
-def _heavy_tailed(values: Floats) -> bool:
+def _skewed(values: Floats) -> bool:
     """One replicate carries most of the variance, or the skew is strong even without the two farthest.
 
-    Skew is what spoils Student's interval, and it does less harm as m grows. benchmarks/coverage.py shows
-    what these thresholds catch.
+    Skew is what spoils Student's interval, and it does less harm as m grows. Long tails on both sides, which a
+    scrambled net gives a smooth cost, do no harm.
     """
-    m, skewness = len(values), _skewness(values)
+    m = len(values)
+    if m < FEWEST_FOR_SKEW:
+        return False
+    skewness = _skewness(values)
+    ordered = np.sort(values if skewness > 0 else -values)
+    spread = ordered[-1 - m // 4] - ordered[m // 4]
+    if spread > 0 and ordered[m // 2] - ordered[m // 64] > LONG_TAIL * spread:
+        return False
     if abs(skewness) > 0.75 * (m - 2) / math.sqrt(m - 1):
         return True
-    trimmed = np.sort(values if skewness > 0 else -values)[:-2]
-    return abs(skewness) > 1.6 * math.sqrt(max(m / 32, 1)) and _skewness(trimmed) > 0.7
+    return abs(skewness) > 1.6 * math.sqrt(max(m / 32, 1)) and _skewness(ordered[:-2]) > 0.7

@@ -10,9 +10,11 @@ import numpy as np
 
 from .._support import checks
 from .._support.checks import Floats
+from .._support.warnings import warn
 from . import arithmetic, display, jackknife, views
 from .arithmetic import Operand, operator
 from .display import Row, Tabulated
+from .doubts import mostly_equal
 from .labels import Labels, pick
 
 if TYPE_CHECKING:
@@ -154,7 +156,8 @@ class Estimate(Tabulated):
         replicates = jackknife.of_function(as_array, [operand.replicates])
         shape = replicates.shape[1:]
         is_curve = len(shape) > bool(names) and shape[0] == self._labels.shape[0] if self.along else False
-        return _derived(Operand(replicates, Labels(shape, names, self.along if is_curve else None), self.dof), [self])
+        labels = Labels(shape, names, self.along if is_curve else None)
+        return _noting_cancellation(_derived(Operand(replicates, labels, self.dof), [self]), [self])
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         if method != "__call__" or options or ufunc.nout != 1 or ufunc.nin > 2 or ufunc.signature:
@@ -170,7 +173,9 @@ class Estimate(Tabulated):
                 operands.append(Operand(constant[None], Labels(constant.shape)))
             else:
                 return NotImplemented
-        return _derived(arithmetic.evaluate(ufunc, operands), [each for each in inputs if isinstance(each, Estimate)])
+        sources = [each for each in inputs if isinstance(each, Estimate)]
+        result = _derived(arithmetic.evaluate(ufunc, operands), sources)
+        return result if sources[0] is sources[-1] else _noting_cancellation(result, sources)
 
     __add__, __radd__ = operator(np.add), operator(np.add, reflected=True)
     __sub__, __rsub__ = operator(np.subtract), operator(np.subtract, reflected=True)
@@ -251,6 +256,17 @@ def _derived(operand: Operand, sources: Sequence[Estimate], **fields: Any) -> Es
     by_step = along is not None and along[0] == "step"
     dof = None if dof == max(1, len(replicates) - 1) else dof
     return Estimate(replicates, names=names, by_step=by_step, along=along, dof=dof, **fields)
+
+
+def _noting_cancellation(result: Estimate, sources: Sequence[Estimate]) -> Estimate:
+    """Two sound means on the same draws may differ only by a rare event."""
+    cancels = result.along is None and mostly_equal(result.replicates)
+    if cancels and not any(mostly_equal(source.replicates) for source in sources):
+        warn(
+            "the replicates of this function are too often equal to trust its standard error, as when few chains "
+            "feel a small bump; unless it is constant, take a larger bump or raise n"
+        )
+    return result
 
 
 def _plain(value: Any) -> Any:

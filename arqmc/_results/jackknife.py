@@ -46,8 +46,13 @@ def leave_one_out(replicates: Floats) -> Floats:
     return centre - (replicates - centre) / max(len(replicates) - 1, 1)
 
 
-def of_function(f: Callable[..., Any], operands: Sequence[Floats], *, vectorized: bool = False) -> Floats:
-    """The replicates of f(means of each operand). A vectorized f takes all the rows at once."""
+def of_function(
+    f: Callable[..., Any], operands: Sequence[Floats], *, vectorized: bool = False, judged: bool = True
+) -> Floats:
+    """The replicates of f(means of each operand). A vectorized f takes all the rows at once.
+
+    If judged, a function that curves too much for its interval gets a warning.
+    """
     with np.errstate(all="ignore"):
         value = checks.floats("what the function returned", f(*map(mean, operands)))
         others = [leave_one_out(operand) for operand in operands]
@@ -63,7 +68,7 @@ def of_function(f: Callable[..., Any], operands: Sequence[Floats], *, vectorized
     replicates = _influences(value, without)
     bias = (m - 1) * np.abs(mean(without) - value)
     rounding = 8 * m * np.finfo(float).eps * (np.abs(value) + max(np.abs(each).max() for each in others))
-    if np.any(curved := bias > MOST_BIAS * standard_error(replicates) + rounding):
+    if judged and np.any(curved := bias > MOST_BIAS * standard_error(replicates) + rounding):
         warn(
             f"the function is too far from linear within the error of the means{_first(curved)} to trust its "
             "interval, as when a denominator is near zero; raise n"
