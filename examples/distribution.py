@@ -1,24 +1,20 @@
-"""The whole distribution function of a state, not only its mean."""
-
-from typing import Any
+"""The whole law of a state, not only its mean. This autoregression is normal, which is the check."""
 
 import numpy as np
-from scipy.special import ndtr
+from scipy import stats
 
 import arqmc
 
-
-def step(x: Any, u: Any, j: int) -> Any:
-    return 0.9 * x + arqmc.inversion.normal(u[:, 0])
-
-
-chain = arqmc.Chain(0.0, step, steps=50)
+chain = arqmc.Chain(0.0, lambda x, u, j: 0.9 * x + arqmc.inversion.normal(u[:, 0]), steps=20)
 
 if __name__ == "__main__":
-    deviation = np.sqrt((1 - 0.81**50) / (1 - 0.81))
-    errors = {}
-    for method in ("mc", "array"):
-        *_, states = arqmc.simulate(chain, 2**16, method=method, rng=1)
-        errors[method] = arqmc.diagnostics.star_discrepancy(ndtr(states / deviation))
-        print(f"{method}: the distribution function is off by at most {errors[method]:.1e}")
-    assert errors["array"] < 6e-4 < errors["mc"]
+    law = arqmc.distribution(chain, 2**12, rng=1)
+    print(law)  # law.plot() draws the cdf, and law.plot(kind="density") the density
+
+    exact = stats.norm(0, np.sqrt((1 - 0.81**20) / (1 - 0.81)))
+    for result, value, most_error in (
+        (law.cdf(1), exact.cdf(1), 3e-4),
+        (law.quantile(0.99), exact.ppf(0.99), 0.01),
+        (law.density(1), exact.pdf(1), 0.002),
+    ):
+        assert abs(result.mean - value) < 4 * result.stderr < 4 * most_error
