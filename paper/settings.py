@@ -93,6 +93,10 @@ def parse_sizes(text: str) -> dict[str, dict[str, Sizes]]:
     return {study: {scale: _sizes(f"{study}.{scale}", studies[study][scale]) for scale in SCALES} for study in studies}
 
 
+def studies() -> list[str]:
+    return list(_all_sizes())
+
+
 @functools.cache
 def _all_sizes() -> dict[str, dict[str, Sizes]]:
     return parse_sizes(Path(__file__).with_name("sizes.toml").read_text(encoding="utf-8-sig"))

@@ -40,7 +40,7 @@ def test_figures_are_redrawn_from_the_stored_runs(tmp_path, monkeypatch):
     monkeypatch.setattr(catalogue, "DOCUMENTS", ("findings",))
     publish.redraw()
     drawn = {path.relative_to(tmp_path / "figures").as_posix() for path in tmp_path.glob("figures/**/*.*")}
-    assert drawn == {"overview.pdf", "overview.png", *contents.figure_files("findings")}
+    assert drawn == {"README.md", "overview.pdf", "overview.png", *contents.figure_files("findings")}
 
 
 def test_publishing_replaces_what_was_there(tmp_path, monkeypatch):

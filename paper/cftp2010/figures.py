@@ -28,7 +28,7 @@ def convergence(table: int, cases: dict[str, str], runs: Runs) -> Figure:
 
 
 def horizon(case: str, costs: tuple[str, ...], printed_peak: int, runs: Runs) -> Figure:
-    figure, axes = panels(1, len(costs), 1.6, sharey=True)
+    figure, axes = panels(1, len(costs), 1.6 if len(costs) > 1 else 2.4, sharey=True)
     for output, (panel, cost) in enumerate(zip(axes, costs, strict=True)):
         for method in ARRAY_METHODS:
             run, name = runs(case, "horizon", method), labels.method(method, "cftp2010")
@@ -38,7 +38,7 @@ def horizon(case: str, costs: tuple[str, ...], printed_peak: int, runs: Runs) ->
         panel.axvline(printed_peak, color=GUIDE, linestyle=":", label="the paper's best horizon")
         panel.set(xlabel="horizon T₁", title=f"{labels.case(case)}, cost {labels.case(cost)}")
     axes[0].set(ylabel=EFFICIENCY, ylim=0)
-    return legend(figure, min(len(costs) + 1, 3))
+    return legend(figure, 3 if len(costs) > 1 else 1)
 
 
 _MATRICES = {matrix: f"{matrix} {STATE_COSTS[0]}" for matrix in MATRICES}

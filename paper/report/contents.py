@@ -17,6 +17,10 @@ def figures(document: str) -> dict[str, Callable[[Runs], Figure]]:
     return module(document, "figures").FIGURES
 
 
+def caption(draw: Callable[..., Figure]) -> str:
+    return " ".join((draw.__doc__ or "").split())
+
+
 def table_files(document: str) -> list[str]:
     return [f"{document}/{name}.{kind}" for name in tables(document) for kind in ("csv", "md")]
 

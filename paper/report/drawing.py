@@ -35,12 +35,13 @@ def hilbert_stages(levels: Sequence[int]) -> Figure:
 
 
 def numbered(axes: Axes, ordered: Floats, colour: str = COLOURS[1]) -> None:
-    axes.plot(*ordered.T, "o", color=colour, clip_on=False)
+    axes.plot(*ordered.T, "o", color=colour, clip_on=False, zorder=4)
     left, right = axes.get_xlim()
     for rank, point in enumerate(ordered, start=1):
         inward = 1 if point[0] < left + 0.9 * (right - left) else -1
         side = "left" if inward > 0 else "right"
-        axes.annotate(str(rank), point, (3.5 * inward, 0), textcoords="offset points", size=7, ha=side, va="center")
+        look = {"size": 7, "ha": side, "va": "center", "bbox": {"color": "w", "alpha": 0.8, "pad": 0, "linewidth": 0}}
+        axes.annotate(str(rank), point, (3 * inward, 0), textcoords="offset points", **look)
 
 
 def cuts(axes: Axes, ordered: Floats, counts: Sequence[int], box: Box = (0, 1, 0, 1), axis: int = 0) -> None:

@@ -51,18 +51,21 @@ def method(code: str, document: str = "") -> str:
 
 
 def case(code: str) -> str:
-    """From "rho=0.2 d=4" to "ρ = 0.2, d = 4". A phrase stays as it is."""
+    """From "rho=0.2 d=4" to "ρ = 0.2, d = 4"."""
     words = code.split()
-    if not all(word in WORDS or "=" in word for word in words):
-        return code
-    return ", ".join(map(_word, words))
+    if all(word in WORDS or "=" in word for word in words):
+        return ", ".join(WORDS.get(word) or phrase(word) for word in words)
+    return phrase(code)
 
 
-def _word(word: str) -> str:
-    if found := re.fullmatch(r"(\w+)=(.+)", word):
-        name, value = found.groups()
-        return f"{value} queues" if name == "queues" else f"{SYMBOLS.get(name, name)} = {value}"
-    return WORDS.get(word, word)
+def phrase(text: str, document: str = "") -> str:
+    """The codes within a sentence. Those that are also plain words stay."""
+    text = re.sub(r"\bk=(\d+)", lambda found: f"n = {power(2, int(found[1]))}", text)
+    text = re.sub(r"\bqueues=(\d+)", r"\1 queues", text)
+    text = re.sub(r"(\w+)=(?=\d)", lambda found: f"{SYMBOLS.get(found[1], found[1])} = ", text)
+    text = re.sub(r"\b(Array-\w[\w-]*|SSA|SS|LHS|Sobol(?!'))", lambda found: f"“{method(found[1], document)}”", text)
+    text = re.sub(r"\b([PT])([123])\b", lambda found: found[1] + "₁₂₃"[int(found[2]) - 1], text)
+    return text.replace("2^k", "2ᵏ").replace("log10", "log₁₀")
 
 
 def power(base: int, exponent: int) -> str:

@@ -5,24 +5,36 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from . import style
-from .comparison import JUDGED, WITH_NUMBERS
+from .comparison import JUDGED
+
+# By the word that starts a cell's note: its label, colour and marker.
+KINDS = {
+    "": ("agrees as stated", "0.45", "."),
+    "reading": ("agrees under a reading", "#3B3B98", "+"),
+    "misprint": ("misprint", "#B8860B", "s"),
+    "noise": ("noise", "#1B7837", "^"),
+    "unexplained": ("open", "#B2182B", "o"),
+}
 
 
 def overview(comparison: pd.DataFrame) -> Figure:
-    figure, (gains, slopes) = style.panels(1, 2, 3.4)
+    """Every published gain and slope against ours. Most lie in the grey band of agreement, over the whole range;
+    those outside it are marked by their cause, and drawn where our tables have them, before any reading."""
+    figure, (gains, slopes) = style.panels(1, 2, 2.5, width_ratios=(3, 2))
     judged = comparison[comparison["verdict"].isin(JUDGED)]
-    for index, paper in enumerate(WITH_NUMBERS):
-        marks = {**style.look(index), "linestyle": "", "fillstyle": "none", "label": paper}
+    words = judged["note"].fillna("").astype(str).str.extract(f"^({'|'.join(filter(None, KINDS))})")[0].fillna("")
+    for word, (label, colour, marker) in KINDS.items():
         for axes, measures in ((gains, ("vrf", "efficiency")), (slopes, ("slope",))):
-            rows = judged[(judged["paper"] == paper) & judged["measure"].isin(measures)]
-            axes.plot(rows["published"], rows["reproduced"], **marks)
-    line = np.array([0.5, 3 * max(10, *judged["published"])])
-    gains.fill_between(line, line / 2, line * 2, color="0.88")
+            rows = judged[(words == word) & judged["measure"].isin(measures)]
+            look = {"color": colour, "marker": marker, "fillstyle": "none" if word else "full", "markeredgewidth": 0.6}
+            axes.plot(rows["published"], rows["reproduced"], linestyle="", label=label, **look)
+    line = np.array([0.5, 3 * max([10, *judged["published"]])])
+    gains.fill_between(line, line / 2, line * 2, color="0.88", linewidth=0)
     style.log_scales(gains, 10, 10)
-    gains.set(title="variance reduction and efficiency; band: a factor 2")
+    gains.set(title="gains over Monte Carlo (band: a factor 2)")
     line = np.array([-3.7, -0.8])
-    slopes.fill_between(line, line - 0.2, line + 0.2, color="0.88")
-    slopes.set(title="slopes; band: ±0.2")
+    slopes.fill_between(line, line - 0.2, line + 0.2, color="0.88", linewidth=0)
+    slopes.set(title="slopes (band: ±0.2)")
     for axes in (gains, slopes):
-        axes.set(xlabel="published", ylabel="reproduced")
-    return style.legend(figure)
+        axes.set(xlabel="published", ylabel="ours")
+    return style.legend(figure, len(KINDS))

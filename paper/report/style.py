@@ -9,9 +9,11 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import NullFormatter, NullLocator
+from PIL import Image
 
 from ..store import Runs, replacing
 from . import labels
@@ -116,8 +118,12 @@ def log_scales(axes: Axes, x_base: int, y_base: int) -> None:
 
 
 def save(figure: Figure, stem: Path) -> None:
+    figure.set_dpi(150)
+    canvas = FigureCanvasAgg(figure)
     # A figure that owned the engine would be drawn twice for each file.
     ConstrainedLayoutEngine().execute(figure)
-    for kind, metadata in (("pdf", {"CreationDate": None}), ("png", {})):
-        with replacing(stem.with_name(f"{stem.name}.{kind}")) as path:
-            figure.savefig(path, format=kind, dpi=150, metadata=metadata)
+    canvas.draw()
+    with replacing(stem.with_name(f"{stem.name}.png")) as path:  # with a palette, a third of the size
+        Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").quantize(256).save(path, "png")
+    with replacing(stem.with_name(f"{stem.name}.pdf")) as path:
+        figure.savefig(path, format="pdf", metadata={"CreationDate": None})

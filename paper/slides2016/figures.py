@@ -23,11 +23,11 @@ UNIT: Box = (0, 1, 0, 1)
 
 
 def matching(sort: sorts.Sort, counts: tuple[int, ...], plane: bool, runs: Runs) -> Figure:
-    figure, (left, right) = panels(1, 2, 1.9)
-    figure.set_figwidth(5)
+    figure, (left, right) = panels(1, 2, 2.5)
+    figure.set_figwidth(6)
     run = runs.of("sorting2018")("illustrations")
     states = inversion.normal(run["states"]) if plane else run["states"]
-    reach = float(np.ceil(np.abs(states).max()))
+    reach = float(np.ceil(2 * np.abs(states).max()) / 2)
     for axes, x, title, box, colour in (
         (left, states, "states", (-reach, reach, -reach, reach) if plane else UNIT, COLOURS[1]),
         (right, run["net"], "first two coordinates of the points", UNIT, COLOURS[5]),

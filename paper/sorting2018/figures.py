@@ -35,7 +35,8 @@ def uniform_series(runs: Runs, name: str, cost: str) -> Series:
 
 def uniform_convergence(runs: Runs) -> Figure:
     """The uniform chain under four costs. The smoother the cost, the steeper the fall, up to about n⁻³ for Sobol'
-    points; on the indicator the lattices are best. The paper gives variances at n = 2²¹ only."""
+    points; on the indicator the lattices are best. On the other costs the stratified points' line hides under
+    the plain lattice's. The paper gives variances at n = 2²¹ only."""
     figure, axes = panels(2, 2, 2.2)
     guides = {"linear": (-1, -2, -3), "square": (-1, -2, -3), "hinge": (-1, -2.5), "indicator": (-1, -1.5)}
     for panel, (cost, slopes) in zip(axes, guides.items(), strict=True):

@@ -19,6 +19,18 @@ def _copy(source: Path, target: Path) -> None:
         shutil.copyfile(source, path)
 
 
+def _write_index() -> None:
+    """figures/README.md has every figure with its caption, since the article shows only some."""
+    lines = ["# Figures", "The workflow writes this page. Bands are 95% bootstrap intervals."]
+    lines += ["![overview](overview.png)", contents.caption(overview)]
+    for document in catalogue.DOCUMENTS:
+        lines.append(f"## {document}")
+        for name, draw in contents.figures(document).items():
+            lines += [f"![{name}]({document}/{name}.png)", f"**{name}.** {contents.caption(draw)}"]
+    with store.replacing(FIGURES / "README.md") as path:
+        path.write_text("\n\n".join(lines) + "\n", encoding="utf-8")
+
+
 def runs_to_publish(document: str, folder: Path, settings: Settings) -> list[str]:
     """Finished runs above max_k go along, so that a long run can be carried on elsewhere."""
     needed = [job.path for job in catalogue.jobs(document, settings)]
@@ -44,6 +56,7 @@ def publish(folder: Path, settings: Settings) -> None:
                     path.unlink()
     with store.replacing(RESULTS / "settings.json") as path:
         path.write_text(json.dumps(dataclasses.asdict(settings)) + "\n")
+    _write_index()
 
 
 def _redraw(document: str, name: str) -> None:
@@ -59,3 +72,4 @@ def redraw() -> None:
         style.save(overview(read_comparison(RESULTS)), FIGURES / "overview")
         for future in drawn:
             future.result()
+    _write_index()
