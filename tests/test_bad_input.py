@@ -126,7 +126,7 @@ CASES = {
     r"row 0 of model has the negative": lambda: arqmc.steady_state([[1.5, -0.5], [1, 0]], first, 8),
     r"model must be a square matrix": lambda: arqmc.steady_state([[0.5, 0.5]], first, 8),
     r"transition matrix or a MonotoneChain": lambda: arqmc.steady_state(QUEUE, first, 8),
-    r"t1=3 needs algorithm='forward'": lambda: arqmc.steady_state(FAIR, first, 8, t1=3),
+    r"t1=3 needs algorithm='forward'": lambda: arqmc.steady_state(FAIR, first, 8, "backward", t1=3),
     r"points must be randomized": lambda: arqmc.steady_state(FAIR, first, 8, points=points.Sobol(scramble=None)),
     r"not monotone": lambda: arqmc.steady_state(MonotoneChain(0, 1, lambda x, u, j: (1 - x) * u[:, 0]), first, 8),
     r"bottom must .* lie below": lambda: MonotoneChain(1, 0, add),

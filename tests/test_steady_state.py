@@ -4,7 +4,7 @@ from conftest import assert_near, python
 from scipy import special
 
 from arqmc import MonotoneChain, models, steady_state
-from arqmc._methods.coupling import samplers
+from arqmc._methods.coupling import forward
 
 P1 = [[0.5, 0.4, 0.1], [0.3, 0.4, 0.3], [0.2, 0.3, 0.5]]
 P2 = [[0.7, 0, 0.3, 0], [0.5, 0, 0.5, 0], [0, 0.4, 0, 0.6], [0, 0.2, 0, 0.8]]
@@ -13,7 +13,7 @@ P3 = 0.2 * np.eye(16, k=1) + 0.8 * np.eye(16, k=-1) + np.diag([0.8] + [0] * 14 +
 LADDER = MonotoneChain(0, 4, lambda x, u, j: np.clip(x + np.where(u[:, 0] < 0.35, 1, -1), 0, 4))
 LADDER_MEAN = np.average(np.arange(5), weights=(0.35 / 0.65) ** np.arange(5))
 # A short horizon makes most chains restart.
-ALGORITHMS = [{}, {"algorithm": "forward"}, {"algorithm": "forward", "t1": 2}]
+ALGORITHMS = [{"algorithm": "backward"}, {"algorithm": "forward"}, {"t1": 2}, {"t1": 2, "restarts": "same"}]
 
 
 def costs(x):
@@ -55,7 +55,7 @@ def test_a_vector_state():
 
 @pytest.mark.parametrize(("model", "steps"), [(P1, 2.06), (P2, 3.65), (P3, 24.4), (models.ClippedWalk(1), 19.0)])
 def test_work_is_the_coupling_time(model, steps):
-    assert steady_state(model, lambda x: x, 2048, method="mc", rng=1).work == pytest.approx(steps, rel=0.012)
+    assert steady_state(model, lambda x: x, 2048, "backward", method="mc", rng=1).work == pytest.approx(steps, rel=0.012)
 
 
 def test_the_pilot_finds_a_horizon_that_pays():
@@ -83,7 +83,7 @@ def test_a_matrix_with_too_many_maps_to_number(algorithm):
 
 def test_repeating_the_pass_equals_keeping_the_draws(monkeypatch):
     kept = steady_state(LADDER, lambda x: x, 256, "forward", t1=9, rng=1)
-    monkeypatch.setattr(samplers, "HISTORY_BYTES", 0)
+    monkeypatch.setattr(forward, "HISTORY_BYTES", 0)
     np.testing.assert_array_equal(
         steady_state(LADDER, lambda x: x, 256, "forward", t1=9, rng=1).replicates, kept.replicates
     )
@@ -107,8 +107,6 @@ print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
     [
         ([[0, 1], [1, 0]], "periodic, with period 2"),
         (np.eye(3), "reducible"),
-        # Irreducible and aperiodic, but inversion only ever permutes its states.
-        ([[0.5, 0, 0.5, 0], [0, 0.5, 0, 0.5], [0, 0.5, 0.5, 0], [0.5, 0, 0, 0.5]], "still apart"),
     ],
 )
 def test_chains_that_cannot_coalesce(model, cause):

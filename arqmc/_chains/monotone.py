@@ -1,8 +1,12 @@
 """Chains whose step keeps states in order."""
 
+from typing import Any
+
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import checks
+from .._support.checks import Floats
 from .callbacks import Step
 from .vectorized import Chain
 
@@ -10,14 +14,53 @@ from .vectorized import Chain
 class MonotoneChain(Chain):
     """A chain for `steady_state` whose step keeps states in order: x <= y gives step(x, u) <= step(y, u).
 
-    ``bottom`` and ``top`` are its least and greatest states, coordinate by coordinate. ``step(x, u, j)`` is as
-    for `Chain`, but must not depend on j.
+    States are compared coordinate by coordinate. `steady_state` tests these premises on a short pilot.
+
+    Parameters
+    ----------
+    bottom, top
+        The least and the greatest state.
+    step
+        ``step(x, u, j)`` is as for `Chain`, but must not depend on j.
+    d
+        Uniforms for each chain and step.
+    several
+        If true, ``bottom`` lists the minimal states and ``top`` the maximal ones: each state lies above one of the
+        first, and below one of the second.
+
+    Examples
+    --------
+    >>> queue = arqmc.MonotoneChain(0, 2, lambda x, u, j: np.clip(x + np.where(u[:, 0] < 0.2, 1, -1), 0, 2))
+    >>> round(arqmc.steady_state(queue, lambda x: x, 1024, rng=1).mean, 2)
+    0.29
     """
 
     _needs_end = False
+    several = False  # for pickles of the first release
 
-    def __init__(self, bottom: ArrayLike, top: ArrayLike, step: Step, *, d: int = 1) -> None:
+    def __init__(self, bottom: ArrayLike, top: ArrayLike, step: Step, *, d: int = 1, several: bool = False) -> None:
         self.bottom, self.top = checks.state("bottom", bottom), checks.state("top", top)
-        if self.bottom.shape != self.top.shape or (self.bottom > self.top).any():
-            raise ValueError(f"bottom must have the shape of top and lie below it, not {self.bottom} and {self.top}")
-        super().__init__(self.bottom, step, d=d)
+        self.several = checks.flag("several", several)
+        super().__init__(extremes(self)[0][0], step, d=d)
+
+
+def extremes(chain: Any) -> tuple[Floats, Floats]:
+    """The minimal and the maximal states of a monotone chain, each listed along a first axis, and checked."""
+    bottoms, tops = checks.state("bottom", chain.bottom), checks.state("top", chain.top)
+    if not getattr(chain, "several", False):
+        if bottoms.shape != tops.shape or (bottoms > tops).any():
+            advice = "" if bottoms.shape == tops.shape else "; for lists of states, give several=True"
+            raise ValueError(f"bottom must have the shape of top and lie below it, not {bottoms} and {tops}{advice}")
+        return bottoms[None], tops[None]
+    if min(bottoms.ndim, tops.ndim) == 0 or bottoms.shape[1:] != tops.shape[1:]:
+        raise ValueError(
+            "with several=True, bottom and top must each be a list of states of one shape, "
+            f"not of shapes {bottoms.shape} and {tops.shape}"
+        )
+    flat_tops = tops.reshape(len(tops), -1)
+    below = np.array([(bottom.ravel() <= flat_tops).all(axis=1) for bottom in bottoms])
+    if not below.any(axis=1).all():
+        raise ValueError(f"each bottom must lie below some top, but {bottoms[below.any(axis=1).argmin()]} does not")
+    if not below.any(axis=0).all():
+        raise ValueError(f"each top must lie above some bottom, but {tops[below.any(axis=0).argmin()]} does not")
+    return bottoms, tops

@@ -1,5 +1,7 @@
-from numpy.typing import ArrayLike
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
+from ..._chains.initial import Initial
 from ..._support.checks import Floats
 from ..chain import CompiledChain
 
@@ -25,10 +27,12 @@ class ClippedWalk(CompiledChain):
     def __init__(self, sigma: float, top: float, steps: int | None) -> None: ...
 
 class Transitions:
-    def __init__(self, matrix: Floats) -> None: ...
+    def __init__(self, starts: NDArray[np.intp], targets: NDArray[np.int32], probabilities: Floats) -> None: ...
 
 class FiniteChain(CompiledChain):
-    def __init__(self, transitions: Transitions, x0: int, steps: int | None, cost: Floats, final: Floats) -> None: ...
+    def __init__(
+        self, transitions: Transitions, x0: int | Initial, steps: int | None, cost: Floats, final: Floats
+    ) -> None: ...
 
 class BackwardMap(CompiledChain):
     def __init__(self, transitions: Transitions, cost: Floats) -> None: ...

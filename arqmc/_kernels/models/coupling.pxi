@@ -34,7 +34,7 @@ cdef class BackwardMap(CompiledChain):
             memcpy(previous[state], block.x[state], count * sizeof(double))
         memset(stopped, 1, count)
         for state in range(self.dimension):
-            row, place, edge = block.x[state], state * self.transitions.width, 0
+            row, place, edge = block.x[state], self.transitions.starts[state], 0
             while edge < 2:
                 other = previous[<int32_t>self.transitions.targets[place]]
                 for i in range(count):

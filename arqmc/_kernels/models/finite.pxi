@@ -1,6 +1,7 @@
 # Finite chains.
 
 cimport numpy as cnp
+from libc.math cimport INFINITY
 from libc.stdint cimport int32_t
 
 from arqmc._kernels.chain cimport Block, CompiledChain
@@ -10,28 +11,48 @@ import numpy as np
 
 
 cdef class Transitions:
-    """Inversion in a transition matrix, over its nonzero entries: edges are their cumulative sums.
+    """Inversion in a transition matrix. Row x cuts (0, 1) into the pieces from starts[x] to starts[x + 1].
 
-    Rows are padded to a power of two, and each ends on an infinite edge, so no uniform falls past it.
+    Edges are their cumulative sums. Each row ends on an infinite edge, so no uniform falls past it. Where that wastes
+    little, rows are padded to one power of two, `width`, so that all chains search in step; else `width` is 0.
     """
 
-    cdef cnp.ndarray edge_table, target_table
+    cdef cnp.ndarray start_table, edge_table, target_table
+    cdef const Py_ssize_t* starts
     cdef const double* edges
     cdef const double* targets
     cdef int32_t size, width
 
-    def __init__(self, matrix):
-        self.size = len(matrix)
-        self.width = 1 << int(np.count_nonzero(matrix, axis=1).max() - 1).bit_length()
-        self.edge_table = np.full((self.size, self.width), np.inf)
-        self.target_table = np.zeros((self.size, self.width))
-        for state, row in enumerate(matrix):
-            targets = np.flatnonzero(row)
-            self.target_table[state, :len(targets)] = targets
-            self.edge_table[state, :len(targets) - 1] = np.cumsum(row[targets])[:len(targets) - 1]
-        self.edges, self.targets = <double*>self.edge_table.data, <double*>self.target_table.data
+    def __init__(self, const Py_ssize_t[::1] starts, const int32_t[::1] targets, const double[::1] probabilities):
+        cdef Py_ssize_t state, piece, place
+        cdef double total
+        self.size = len(starts) - 1
+        width = 1 << int(np.diff(starts).max() - 1).bit_length()
+        if self.size * width <= min(2 * len(targets) + 2**16, 2**30):
+            self.width, self.start_table = width, np.arange(self.size + 1, dtype=np.intp) * width
+        else:
+            self.width, self.start_table = 0, np.array(starts)
+        self.starts = <Py_ssize_t*>self.start_table.data
+        self.edge_table = np.full(self.starts[self.size], np.inf)
+        self.target_table = np.zeros(self.starts[self.size])
+        cdef double* edges = <double*>self.edge_table.data
+        cdef double* padded_targets = <double*>self.target_table.data
+        for state in range(self.size):
+            place, total = self.starts[state], 0
+            for piece in range(starts[state], starts[state + 1]):
+                total += probabilities[piece]
+                edges[place], padded_targets[place] = total, targets[piece]
+                place += 1
+            edges[place - 1] = INFINITY
+        self.edges, self.targets = edges, padded_targets
 
     cdef void move(self, double* x, const double* u, Py_ssize_t count) noexcept nogil:
+        if self.width:
+            self.search_in_step(x, u, count)
+        else:
+            self.search_each(x, u, count)
+
+    cdef void search_in_step(self, double* x, const double* u, Py_ssize_t count) noexcept nogil:
         cdef int32_t places[BLOCK]
         cdef const double* edges = self.edges
         cdef const double* targets = self.targets
@@ -45,6 +66,17 @@ cdef class Transitions:
             half //= 2
         for i in range(count):
             x[i] = targets[places[i]]
+
+    cdef void search_each(self, double* x, const double* u, Py_ssize_t count) noexcept nogil:
+        cdef Py_ssize_t i, place, left, half
+        for i in range(count):
+            place = self.starts[<int32_t>x[i]]
+            left = self.starts[<int32_t>x[i] + 1] - place
+            while left > 1:
+                half = left >> 1
+                place += half & -<Py_ssize_t>(self.edges[place + half - 1] < u[i])
+                left -= half
+            x[i] = self.targets[place]
 
 
 cdef inline void look_up(cnp.ndarray table, const double* x, Block* block) noexcept nogil:

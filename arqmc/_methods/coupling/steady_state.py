@@ -1,17 +1,19 @@
 """`steady_state`."""
 
 import functools
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._chains.base import BaseChain
-from ..._chains.callbacks import OfState, as_rows, as_states, returned
-from ..._chains.finite import FiniteChain, transition_matrix
+from ..._chains.callbacks import OfState
+from ..._chains.finite import FiniteChain
+from ..._chains.finite.values import Costs
 from ..._chains.monotone import MonotoneChain
-from ..._engine.plan import Plan, Poll
+from ..._engine.plan import METHODS, Plan, Poll
 from ..._engine.workers import Workers, replicate
 from ..._results.doubts import vetted
 from ..._results.estimate import Estimate
@@ -20,23 +22,51 @@ from ..._support.checks import Floats, Seed
 from ...points import PointSet
 from ...sorts import ByKey, Sort
 from ..estimate import run_plan
-from . import maps, samplers
+from . import backward, forward, maps, pilot, problems
+from .copies import Copies, Sampler
+from .couplings import Coupled
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SteadyState(Estimate):
-    """An `Estimate`, with the forward algorithm's ``t1``. Its ``work`` counts a restart from -T as T steps."""
+    """What `steady_state` returns: an `Estimate`, and how far into the past it went.
+
+    Attributes
+    ----------
+    replicates, n, method, points, sort, path_variance, names, by_step, along, logarithmic, dof
+        As for `Estimate`.
+    work
+        Steps for each of the n samples. A restart from -T counts as T steps.
+    algorithm
+        "backward" or "forward".
+    t1
+        The steps of the forward algorithm's first pass, or None.
+    restarted
+        The share of the samples whose copies had not met after those steps, or None.
+
+    Examples
+    --------
+    >>> result = arqmc.steady_state([[0.9, 0.1], [0.4, 0.6]], lambda x: x, 1024, t1=3, rng=1)
+    >>> result.algorithm, result.t1, round(result.restarted, 3)
+    ('forward', 3, 0.125)
+    """
 
     t1: int | None = None
+    restarted: float | None = field(default=None, kw_only=True)
+
+    @property
+    def algorithm(self) -> str:
+        return "backward" if self.t1 is None else "forward"
 
 
 def steady_state(
-    model: ArrayLike | MonotoneChain,
-    cost: OfState,
+    model: ArrayLike | FiniteChain | MonotoneChain,
+    cost: OfState | ArrayLike | Mapping[Any, Any],
     n: int,
-    algorithm: str = "backward",
+    algorithm: str | None = None,
     *,
     t1: int | None = None,
+    restarts: str = "mc",
     method: str = "array",
     points: PointSet | None = None,
     sort: Sort | None = None,
@@ -47,78 +77,133 @@ def steady_state(
 ) -> SteadyState:
     """The mean of ``cost(x)`` under the stationary law, without bias, by coupling from the past.
 
-    ``model`` is a transition matrix, whose states are the integers from 0, or a `MonotoneChain`.
-    The "backward" algorithm goes one step further into the past at a time. The "forward" one starts ``t1``
-    steps back, by default as far as a pilot run suggests, and restarts the chains that have not coalesced.
-    A ``sort`` sees the states of all the copies side by side; the default is by their sum.
-    The other arguments are those of `estimate`.
+    Parameters
+    ----------
+    model
+        A `MonotoneChain`, or a transition matrix as `models.FiniteChain` takes it, or such a chain.
+    cost
+        ``cost(x)`` gives shape ``(n,)``, or ``(n, q)``, or a dict that names the outputs. A matrix's states are the
+        numbers of its rows, from 0; its cost may also be a value for each state, as for `models.FiniteChain`.
+    n
+        Exact samples in each replication.
+    algorithm
+        "backward" goes one step further into the past at a time. "forward" starts ``t1`` steps back, and restarts
+        twice as far back where the copies have not met. By default, the one that suits the model.
+    t1
+        By default as many as a pilot run suggests.
+    restarts
+        "mc" draws a restart's earlier steps by Monte Carlo. "same" keeps to the method: under "rqmc" a sample takes
+        further coordinates of its point, and under "array" those that restart form an array of their own.
+    sort
+        It sees the states of all the copies side by side. The default is by their sum.
+    method, points, replications, rng, workers, progress
+        As for `estimate`.
+
+    Returns
+    -------
+    SteadyState
+
+    Examples
+    --------
+    >>> result = arqmc.steady_state([[0.9, 0.1], [0.4, 0.6]], lambda x: x, 4096, rng=1)
+    >>> round(result.mean, 3), result.algorithm
+    (0.2, 'backward')
     """
-    checks.function("cost", cost, "x")
-    n = checks.integer("n", n, 1)
-    if checks.choice("algorithm", algorithm, ("backward", "forward")) == "backward" and t1 is not None:
-        raise ValueError(f"t1={t1} needs algorithm='forward'")
-    inner, starts = _inner_chain(model)
-    copies, rng = samplers.Copies(inner, starts), checks.generator(rng)
+    n, method = checks.integer("n", n, 1), checks.choice("method", method, METHODS)
+    t1 = None if t1 is None else checks.integer("t1", t1, 1)
+    algorithm = _implied_algorithm(algorithm, t1, restarts)
+    if sort is not None:
+        checks.instance("sort", sort, Sort, "sorts.Hilbert()")
+    rng = checks.generator(rng)
     pilot_seed = checks.side_seed(rng)
-    # A few chains show soon whether they can meet at all.
-    longest = samplers.coupling_times(copies, 4, pilot_seed).max()
+    problem = problems.pose(model, cost, algorithm, sort, n if method == "array" else 1, pilot_seed)
+    copies, algorithm = problem.copies, algorithm or _suitable_algorithm(problem, method, points)
+    sort = sort or ByKey(np.ones(copies.starts.size))
+    shown_sort = sort if method == "array" else None
 
-    chosen = ByKey(np.ones(starts.size)) if sort is None else sort
-    shown_sort = chosen if method == "array" else None
-
-    def plan_for(process: BaseChain, costs: Floats | None = None) -> Plan:
-        """With costs, the process runs whole. Without, it is stepped."""
-        order = chosen
-        few = sort is None and isinstance(inner, FiniteChain) and maps.NumberedMaps.if_few(inner, costs, process.steps)
-        if few:
-            process, order = few, few.SORT
-        plan = Plan(process, n, method, points, order, stepped=costs is None)
-        plan.check_randomized()
-        return plan
-
-    if algorithm == "backward" and isinstance(inner, FiniteChain):
-        costs = returned("cost", cost(np.arange(len(starts))), None, len(starts), None)
-        plan = plan_for(maps.BackwardMap(inner.matrix, costs), costs)
-        result = SteadyState(**vars(run_plan(plan, replications, rng, workers, progress)))
-        return vetted(replace(result, sort=shown_sort))
+    if algorithm == "backward" and copies.is_map:
+        plan = _plan(copies, problem.cost, n, method, points, sort)
+        whole = run_plan(plan, replications, rng, workers, progress)
+        attributes = {each.name: getattr(whole, each.name) for each in fields(whole) if each.init}
+        return vetted(SteadyState(**attributes | {"sort": shown_sort}))
 
     if algorithm == "forward":
-        t1 = samplers.choose_t1(copies, n, pilot_seed) if t1 is None else checks.integer("t1", t1, 1)
-        copies = samplers.Copies(inner, starts, t1)
-    if longest > (t1 or 0):
-        memory.require(16 * n * copies.d * longest, f"the draws of n={n:,} chains that have not coalesced")
-    plan = plan_for(copies)
-    setup = functools.partial(_replication, plan, copies, cost)
-    means, variances, work = zip(*replicate(setup, plan, replications, rng, workers, progress), strict=True)
-    path_variance = None if method == "array" else np.mean(variances, axis=0) + np.var(means, axis=0)
+        t1 = t1 or pilot.choose_t1(copies, n, pilot_seed)
+    if problem.times.max() > (t1 or 0):
+        memory.require(16 * n * copies.d * problem.times.max(), f"the draws of n={n:,} chains that have not coalesced")
+    # A path that restarts along its own point has no bound on its length.
+    if t1 is not None and not (restarts == "same" and method == "rqmc"):
+        copies = copies.over(t1)
+    plan = _plan(copies, None, n, method, points, sort)
+    if t1 is None:
+        sampler = functools.partial(backward.sampler, plan, copies)
+    else:
+        sampler = functools.partial(forward.sampler, plan, copies, t1, restarts)
+    runs = replicate(functools.partial(_replication, sampler, problem), plan, replications, rng, workers, progress)
+
+    means = np.array([run.means for run in runs])
+    path_variance = np.mean([run.variances for run in runs], axis=0) + np.var(means, axis=0)
     result = SteadyState(
-        np.array(means), **plan.settings, work=float(np.mean(work)), path_variance=path_variance, t1=t1
+        means,
+        **plan.settings | {"sort": shown_sort},
+        work=float(np.mean([run.work for run in runs])),
+        path_variance=None if method == "array" else path_variance,
+        names=runs[0].names,
+        t1=t1,
+        restarted=None if t1 is None else float(np.mean([run.restarted for run in runs])),
     )
-    return vetted(replace(result, sort=shown_sort))
+    return vetted(result)
 
 
-def _inner_chain(model: ArrayLike | MonotoneChain) -> tuple[BaseChain, Floats]:
-    """The chain, and the states from which its copies must start."""
-    if isinstance(model, MonotoneChain):
-        return model, np.array([model.bottom, model.top])
-    if isinstance(model, BaseChain) and not isinstance(model, FiniteChain):
-        raise TypeError("model must be a transition matrix or a MonotoneChain, not any other Chain")
-    matrix = model.matrix if isinstance(model, FiniteChain) else transition_matrix("model", model)
-    maps.check_coalescence(matrix)
-    return FiniteChain(matrix), np.arange(len(matrix), dtype=float)
+def _implied_algorithm(algorithm: str | None, t1: int | None, restarts: str) -> str | None:
+    checks.choice("algorithm", algorithm, ("backward", "forward", None))
+    checks.choice("restarts", restarts, ("mc", "same"))
+    if t1 is None and restarts == "mc":
+        return algorithm
+    if algorithm == "backward":
+        given = f"restarts={restarts!r}" if t1 is None else f"t1={t1}"
+        raise ValueError(f"{given} needs algorithm='forward'")
+    return "forward"
+
+
+# benchmarks/coupling.py measures this choice.
+def _suitable_algorithm(problem: problems.Problem, method: str, points: PointSet | None) -> str:
+    return "backward" if problem.copies.is_map else "forward"
+
+
+def _plan(copies: Copies, costs: object, n: int, method: str, points: PointSet | None, sort: Sort) -> Plan:
+    """With a table of costs, for backward maps, which run whole. Without, for a population of the copies."""
+    table = costs if isinstance(costs, Costs) else None
+    process: BaseChain = copies
+    if copies.is_map and isinstance(copies.inner, Coupled):
+        if table is not None:
+            process = maps.BackwardMap(copies.inner, table)
+        by_sum = type(sort) is ByKey and np.array_equal(np.asarray(sort.key), np.ones(len(copies.starts)))
+        if by_sum and (numbered := maps.NumberedMaps.listing(copies.inner, table, copies.steps)):
+            process, sort = numbered, numbered.SORT
+    plan = Plan(process, n, method, points, sort, stepped=table is None)
+    plan.check_randomized()
+    return plan
+
+
+class _Replicate(NamedTuple):
+    means: Floats
+    variances: Floats
+    names: tuple[str, ...] | None
+    work: float
+    restarted: float
 
 
 def _replication(
-    plan: Plan, copies: samplers.Copies, cost: OfState, poll: Poll
-) -> Callable[[int], tuple[Floats, Floats, float]]:
-    sample = (samplers.forward if copies.steps else samplers.backward_monotone)(plan, copies, poll)
+    sampler: Callable[[Poll], Sampler], problem: problems.Problem, poll: Poll
+) -> Callable[[int], _Replicate]:
+    sample = sampler(poll)
 
-    def run(seed: int) -> tuple[Floats, Floats, float]:
-        rows, work = sample(seed)
-        states = rows[0].astype(np.intp) if copies.is_finite else as_states(rows, copies.inner.x0.shape)
-        costs = returned("cost", cost(states), None, plan.n, None)
-        by_output = np.ascontiguousarray(as_rows(costs))  # NumPy sums pairwise along rows only
-        shape = costs.shape[1:]
-        return by_output.mean(axis=1).reshape(shape), by_output.var(axis=1).reshape(shape), work / plan.n
+    def run(seed: int) -> _Replicate:
+        states, work, restarted = sample(seed)
+        costs, (shape, names) = problems.evaluate(problem.cost, states, problem.copies.inner.x0.shape)
+        costs, n = np.ascontiguousarray(costs), states.shape[1]  # NumPy sums pairwise along rows only
+        means, variances = costs.mean(axis=1).reshape(shape), costs.var(axis=1).reshape(shape)
+        return _Replicate(means, variances, names, work / n, restarted / n)
 
     return run

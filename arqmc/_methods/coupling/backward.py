@@ -1,0 +1,37 @@
+"""The backward algorithm on a monotone chain. On a finite one it is a chain like any other: see `maps`."""
+
+import numpy as np
+
+from ..._engine.plan import Plan, Poll
+from ..._engine.population import Population
+from .copies import Copies, Sample, Sampler
+
+IDLE_DRAW = 0.5  # for processes that are done, and still replayed: it is a possible draw under every law
+
+
+def sampler(plan: Plan, copies: Copies, poll: Poll) -> Sampler:
+    """Each new draw is the earliest, so the copies are run again through all the draws so far."""
+    population, kernel = Population(plan, poll), copies.make_kernel()
+
+    def sample(seed: int) -> Sample:
+        population.start(seed)
+        # Draws by time and by process, filled from the end; `columns` says where each live one's are.
+        history, columns, found = np.full((8, copies.d, plan.n), IDLE_DRAW), np.arange(plan.n), []
+        while len(population):
+            step = population.step()
+            columns = columns[step.parents]
+            if population.j > len(history) or 5 * len(population) < 4 * history.shape[2]:
+                known = history[len(history) - (population.j - 1) :, :, columns]
+                room = np.full((population.j // 2 + 8, copies.d, len(population)), IDLE_DRAW)
+                history, columns = np.concatenate([room, known]), np.arange(len(population))
+            history[-population.j][:, columns] = step.draws
+            rows = kernel.replay(history[-population.j :])[:, columns]
+            done = copies.coalesced(rows)
+            found.append(copies.first(rows)[:, done])
+            columns = columns[~done]
+            population.replace(rows)
+            population.keep(~done)
+            poll()
+        return Sample(np.hstack(found), population.work)
+
+    return sample

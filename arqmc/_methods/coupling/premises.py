@@ -1,0 +1,94 @@
+"""A pilot that tests what a `MonotoneChain` promises. Where that is false, copies meet at a state of the wrong law."""
+
+import itertools
+
+import numpy as np
+
+from ..._engine.dynamics import Dynamics
+from ..._support.checks import Floats
+from .copies import ROUNDING, Copies, below
+
+PROCESSES = 256
+COORDINATES = 2**16  # of all the processes together, where each is large
+FEWEST_STEPS, MOST_STEPS = 32, 500
+RAREST = 1e-5  # of the uniforms that are drawn from the tails
+LATE_STEPS = (1_000, 100_000)
+
+
+def check(copies: Copies, seed: int) -> None:
+    """Move a witness along with each process's copies. It must stay between them, whichever state it is."""
+    rng, dynamics = np.random.default_rng(seed), Dynamics(copies.inner)
+    n = max(8, min(PROCESSES, COORDINATES // copies.starts.size))
+    starts = copies.by_copy(copies.x0[:, None])
+    # The copies, and last the witness.
+    states = np.repeat(np.concatenate([starts, starts[:1]]), n, axis=2)
+    coalescences = 0
+    for j in range(1, MOST_STEPS + 1):
+        # Only states that the chain has visited are sure to be states at all.
+        visited = states[rng.integers(len(states), size=n), :, rng.permutation(n)].T
+        changes = copies.between(states[:-1], visited) & (rng.random(n) < 0.5)
+        states[-1][:, changes] = visited[:, changes]
+
+        u = _uniforms(rng, copies.d, n)
+        moved = dynamics.move(np.hstack(list(states)), np.tile(u, len(states)), 1).states
+        moved = np.array(np.hsplit(moved, len(states)))
+        if j <= FEWEST_STEPS:
+            _check_function(copies, dynamics, states[-1], u, moved[-1], [j + 1] if j > 1 else [2, *LATE_STEPS])
+        _check_bounds(copies, states, u, moved)
+        _check_order(copies, states, u, moved)
+
+        met = (moved[:-1] == moved[0]).all(axis=(0, 1))
+        states, coalescences = moved, coalescences + int(met.sum())
+        states[:-1, :, met] = starts
+        if j >= FEWEST_STEPS and coalescences >= n:
+            return
+
+
+def _uniforms(rng: np.random.Generator, d: int, n: int) -> Floats:
+    """An eighth of them lie in the tails, where a forgotten bound shows."""
+    u = (rng.integers(2**52, size=(d, n)) + 0.5) / 2**52
+    tail, kind = 0.5 * (2 * RAREST) ** u, rng.integers(16, size=(d, n))
+    return np.where(kind == 0, tail, np.where(kind == 1, 1 - tail, u))
+
+
+def _check_function(copies: Copies, dynamics: Dynamics, x: Floats, u: Floats, moved: Floats, steps: list[int]) -> None:
+    """The same state and uniforms must give the same result: among other chains, and at other steps."""
+    slack = ROUNDING * np.abs(moved).max(where=np.isfinite(moved), initial=0)
+    for j in (1, *steps):
+        again = dynamics.move(x, u, j).states
+        differs = ~np.isclose(again, moved, rtol=0, atol=slack).all(axis=0)
+        if not differs.any():
+            continue
+        i = differs.argmax()
+        move = f"u = {u[:, i]} took {copies.show(x[:, i])} to {copies.show(moved[:, i])}"
+        if j > 1:
+            raise ValueError(f"step must not depend on j: {move} at j=1, and to {copies.show(again[:, i])} at j={j}")
+        raise ValueError(
+            f"step must depend only on a chain's own x and u: {move}, and then to {copies.show(again[:, i])}; "
+            "it may draw no random numbers, keep no state, and not look at other chains"
+        )
+
+
+def _check_bounds(copies: Copies, states: Floats, u: Floats, moved: Floats) -> None:
+    starts = copies.by_copy(copies.x0[:, None])
+    for before, after in zip(states, moved, strict=True):
+        if not (inside := copies.between(starts, after)).all():
+            i = inside.argmin()
+            raise ValueError(
+                f"the chain is not monotone between bottom and top: u = {u[:, i]} takes {copies.show(before[:, i])} "
+                f"to {copies.show(after[:, i])}, which is not between them; widen them, or clip the step"
+            )
+
+
+def _check_order(copies: Copies, states: Floats, u: Floats, moved: Floats) -> None:
+    witness = len(copies.starts)
+    lows, highs = range(witness)[: copies.minimal], range(witness)[copies.minimal :]
+    pairs = [*copies.ordered_pairs(), *itertools.product(lows, [witness]), *itertools.product([witness], highs)]
+    for low, high in pairs:
+        swapped = (states[low] <= states[high]).all(axis=0) & ~below(moved[low], moved[high])
+        if swapped.any():
+            i = swapped.argmax()
+            x, y, new_x, new_y = (copies.show(each[k][:, i]) for each in (states, moved) for k in (low, high))
+            raise ValueError(
+                f"the chain is not monotone: {x} <= {y}, but u = {u[:, i]} takes them to {new_x} and {new_y}"
+            )
