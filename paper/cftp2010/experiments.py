@@ -26,10 +26,10 @@ WALK_HORIZONS = {
 }
 
 
-def _steady_state(case: str, n: int, **options: Any) -> arqmc.SteadyState:
+def _steady_state(case: str, n: int, algorithm: str = "backward", **options: Any) -> arqmc.SteadyState:
     if case in WALKS:
-        return arqmc.steady_state(WALKS[case], lambda x: x, n, workers=1, **options)
-    return arqmc.steady_state(MATRICES[case], state_costs, n, workers=1, **options)
+        return arqmc.steady_state(WALKS[case], lambda x: x, n, algorithm, workers=1, **options)
+    return arqmc.steady_state(MATRICES[case], state_costs, n, algorithm, workers=1, **options)
 
 
 def _run(case: str, method: str, k: int, m: int, rng: np.random.Generator, **options: Any) -> arqmc.SteadyState:
