@@ -79,10 +79,10 @@ class Plan:
             self.request = Request(n, chain.steps and self.start_axes + chain.steps * chain.d, 0, chain.d)
 
         self.holds_gil = chain.holds_gil or (self.matching is not None and self.matching.holds_gil)
-        self.bytes_a_worker = self._memory(points)
+        self.bytes_a_worker = 0
+        self._runs_here = not isinstance(workers, Executor) or isinstance(workers, ThreadPoolExecutor)
         # Before the points are chosen, since that may take a search.
-        if not isinstance(workers, Executor) or isinstance(workers, ThreadPoolExecutor):
-            memory.require(self.bytes_a_worker, f"n={n:,}")
+        self.reserve(self._memory(points), f"n={n:,}")
         if points is None:
             points = Independent() if method == "mc" else default_points(self.request)
         self.points = points.prepared(self.request)
@@ -93,6 +93,12 @@ class Plan:
     def settings(self) -> dict[str, Any]:
         """What a result records of its run."""
         return {"n": self.n, "method": self.method, "points": self.points, "sort": self.sort}
+
+    def reserve(self, size: int, what: str) -> None:
+        """Add to the bytes that each worker takes."""
+        self.bytes_a_worker += size
+        if self._runs_here:
+            memory.require(self.bytes_a_worker, what)
 
     def check_estimand(self) -> None:
         check_end(self.chain)

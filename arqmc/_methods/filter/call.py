@@ -15,7 +15,7 @@ from ..._engine.workers import Workers, replicate
 from ..._kernels.chain import CompiledChain
 from ..._results.doubts import vetted
 from ..._results.estimate import Estimate
-from ..._support import checks, memory
+from ..._support import checks
 from ..._support.checks import Floats, Seed
 from ..._support.warnings import warn
 from ...points import PointSet
@@ -96,8 +96,7 @@ def particle_filter(
         raise ValueError("a filter needs a chain with steps=, one for each observation, and no stop=")
     if smooth:
         size = 8 * plan.n * steps * (dimension + 2) + bytes_to_pool(plan.n, dimension)
-        fit = memory.require(size, f"smoothing n={plan.n:,} particles over {steps:,} steps")
-        plan.copies_that_fit = min(plan.copies_that_fit, fit)
+        plan.reserve(size, f"smoothing n={plan.n:,} particles over {steps:,} steps")
 
     setup = functools.partial(Passes, plan, log_weight, previous, of, smooth)
     runs = replicate(setup, plan, replications, rng, workers, progress)
