@@ -40,6 +40,7 @@ class Plan:
 
     A `stepped` plan is for a `Population`, which holds all its chains at once and calls Python between steps.
     Its memory is checked here, unless `workers` are other processes, which check their own.
+    A method's `fallback_sort` takes the place of the default one.
     """
 
     def __init__(
@@ -53,6 +54,7 @@ class Plan:
         methods: Collection[str] = METHODS,
         stepped: bool = False,
         workers: int | Executor | None = None,
+        fallback_sort: Sort | None = None,
     ) -> None:
         self.chain = chain = as_chain(chain)
         self.n = n = checks.integer("n", n, 1)
@@ -71,7 +73,7 @@ class Plan:
         self.matching: Matching | None = None
         if method == "array":
             preferred, state = chain.preferences(n), example_state(chain.sorted_part.x0)
-            self.sort = sort or preferred.get("sort") or default_sort(state.size)
+            self.sort = sort or preferred.get("sort") or fallback_sort or default_sort(state.size)
             points = points or preferred.get("points")
             self.matching = Matching(self.sort, state, chain.x0.size, points)
             self.request = Request(n, self.matching.axes + chain.d, self.matching.axes, chain.d)

@@ -27,7 +27,7 @@ class Population:
 
     def __init__(self, plan: Plan, poll: Poll = never_cancelled) -> None:
         self.plan = plan
-        self._loop = plan.stepper(poll)
+        self._loop, self._last_step = plan.stepper(poll), plan.chain.steps
 
     def __len__(self) -> int:
         """The live chains."""
@@ -55,9 +55,10 @@ class Population:
     def step(self, weights: Floats | None = None) -> Step:
         """Sort, draw and move. With weights, resample along the order first. Chains that end stay, until `keep`."""
         parents, ended, draws, costs = self._loop.step(weights)
-        if self._loop.j == self.plan.chain.steps:
+        j = self._loop.j
+        if j == self._last_step:
             ended[:] = True
-        return Step(self._loop.j, self.states, parents, ended, draws, costs)
+        return Step(j, self._loop.states.read(), parents, ended, draws, costs)
 
     def advance(self) -> None:
         """A step without a record, which drops the chains that stop. It is faster, as no chain need be followed."""

@@ -9,8 +9,9 @@ cnp.import_array()
 
 cdef enum:
     LANES = 8
+    BLOCK = 128
 
-cdef object exp = np.exp, add_up = np.add.reduce
+cdef object exp = np.exp
 
 
 def weigh(log_weights):
@@ -33,7 +34,7 @@ def weigh(log_weights):
     for i in range(n):
         out[i] = logs[i] - top
     exp(weights, weights)
-    total = add_up(weights)
+    total = dot(out, NULL, n)
     return weights, top + log(total / n), total * total / dot(out, out, n)
 
 
@@ -63,18 +64,19 @@ cdef cnp.ndarray doubles(array, int ndim):
     return cnp.PyArray_FROMANY(array, cnp.NPY_DOUBLE, ndim, ndim, cnp.NPY_ARRAY_IN_ARRAY)
 
 
-cdef inline double dot(const double* a, const double* b, Py_ssize_t n) noexcept nogil:
-    """NULL stands for ones. Separate sums let the loop vectorize, and round alike on every processor."""
+cdef double dot(const double* a, const double* b, Py_ssize_t n) noexcept nogil:
+    """NULL stands for ones. The sum is pairwise, in NumPy's order: it vectorizes, and rounds alike on any processor."""
     cdef double sums[LANES]
-    cdef double total = 0
-    cdef Py_ssize_t i, lane, whole = n - n % LANES
+    cdef double total
+    cdef Py_ssize_t i, lane, whole = n - n % LANES, half = n // (2 * LANES) * LANES
+    if n > BLOCK:
+        return dot(a, b, half) + dot(a + half, NULL if b == NULL else b + half, n - half)
     for lane in range(LANES):
         sums[lane] = 0
     for i from 0 <= i < whole by LANES:
         for lane in range(LANES):
             sums[lane] += a[i + lane] if b == NULL else a[i + lane] * b[i + lane]
+    total = ((sums[0] + sums[1]) + (sums[2] + sums[3])) + ((sums[4] + sums[5]) + (sums[6] + sums[7]))
     for i in range(whole, n):
         total += a[i] if b == NULL else a[i] * b[i]
-    for lane in range(LANES):
-        total += sums[lane]
     return total

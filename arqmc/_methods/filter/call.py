@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from ..._chains.base import BaseChain
 from ..._chains.callbacks import OfStateAndStep
-from ..._chains.compiled import as_chain
 from ..._engine.plan import Plan
 from ..._engine.workers import Workers, replicate
 from ..._kernels.chain import CompiledChain
@@ -87,9 +86,7 @@ def particle_filter(
     checks.function("log_weight", log_weight, "x, j")
     checks.function("of", of, "x, j", optional=True)
     previous, smooth = checks.flag("previous", previous), checks.flag("smooth", smooth)
-    if sort is None:
-        sort = as_chain(chain).preferences(checks.integer("n", n, 1)).get("sort") or Hilbert()
-    plan = Plan(chain, n, method, points, sort, methods=("array", "mc"), stepped=True)
+    plan = Plan(chain, n, method, points, sort, methods=("array", "mc"), stepped=True, fallback_sort=Hilbert())
     plan.check_randomized()
     steps, dimension = plan.chain.steps, plan.chain.x0.size
     if steps is None or plan.chain.can_stop:
@@ -114,7 +111,7 @@ def particle_filter(
 
 
 def _average(arrays: Sequence[Floats]) -> Floats:
-    return np.add.reduce(arrays) / len(arrays)
+    return arrays[0] if len(arrays) == 1 else np.mean(arrays, axis=0)
 
 
 def _estimate(curves: Sequence[Curve], settings: dict[str, Any]) -> Estimate | None:

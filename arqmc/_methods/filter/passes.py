@@ -76,11 +76,10 @@ class Passes:
                 expectations.append(self._expectation(states, weights, j))
             if self.smooth:
                 history.append(Generation(states, weights, step.parents))
-        filtered = self._curve(means if self.of is None else expectations)
+        of_state = Curve(np.array(means).reshape(-1, *self.shape), None)
+        filtered = of_state if self.of is None else self._curve(expectations)
         smoothed = self._curve(list(self._backward(history))[::-1]) if self.smooth else None
-        return Replicate(
-            log_likelihood, np.array(means).reshape(-1, *self.shape), np.array(effective_sizes), filtered, smoothed
-        )
+        return Replicate(log_likelihood, of_state.values, np.array(effective_sizes), filtered, smoothed)
 
     def _backward(self, history: list[Generation]) -> Iterator[Floats]:
         """The smoothed expectations, from the last step to the first.
