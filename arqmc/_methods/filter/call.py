@@ -86,7 +86,9 @@ def particle_filter(
     checks.function("log_weight", log_weight, "x, j")
     checks.function("of", of, "x, j", optional=True)
     previous, smooth = checks.flag("previous", previous), checks.flag("smooth", smooth)
-    plan = Plan(chain, n, method, points, sort, methods=("array", "mc"), stepped=True, fallback_sort=Hilbert())
+    plan = Plan(
+        chain, n, method, points, sort, methods=("array", "mc"), stepped=True, workers=workers, fallback_sort=Hilbert()
+    )
     plan.check_randomized()
     steps, dimension = plan.chain.steps, plan.chain.x0.size
     if steps is None or plan.chain.can_stop:

@@ -98,7 +98,7 @@ class Passes:
 
     def _log_weights(self, states: Floats, j: int, before: Floats | None) -> Floats:
         logs = self.log_weight.unchecked(states, j, before)
-        if type(logs) is np.ndarray and logs.dtype == float and logs.shape == (self.n,):
+        if type(logs) is np.ndarray and logs.shape == (self.n,) and logs.dtype.char == "d":
             return logs  # `weigh` will see a NaN
         return returned("log_weight", logs, j, self.n, infinite=True)
 

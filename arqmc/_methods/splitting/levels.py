@@ -110,7 +110,7 @@ def splitting(
     given = checks.finite("levels", levels)
     if given.ndim > 1 or (np.diff(given.ravel()) <= 0).any():
         raise ValueError(f"levels must be one number or an increasing list, not {checks.show(levels)}")
-    plan = Plan(chain, n, method, points, sort, methods=("array", "mc"), stepped=True)
+    plan = Plan(chain, n, method, points, sort, methods=("array", "mc"), stepped=True, workers=workers)
     check_end(plan.chain)
     plan.check_randomized()
     if checks.flag("homogeneous", homogeneous) and plan.chain.steps is not None:
