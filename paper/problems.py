@@ -1,7 +1,6 @@
 """Settings that several documents share."""
 
 import functools
-import itertools
 import math
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import arqmc
-from arqmc import points
+from arqmc import points, sorts
 
 from .jobs import Arrays, Streams, sweep
 
@@ -21,8 +20,12 @@ ARRAY_MULTIPLIERS = {10: 633, 12: 2531, 14: 10125, 16: 40503, 18: 162013, 20: 64
 DIRECTION_NUMBERS = Path(__file__).with_name("direction-numbers.txt")
 
 
+def largest_prime(limit: int) -> int:
+    return next(n for n in range(limit, 1, -1) if all(n % factor for factor in range(2, math.isqrt(n) + 1)))
+
+
 def prime_below(k: int) -> int:
-    return next(n for n in itertools.count(2**k - 1, -2) if all(n % f for f in range(3, math.isqrt(n) + 1, 2)))
+    return largest_prime(2**k)
 
 
 @functools.cache
@@ -44,8 +47,11 @@ def named_method(name: str, k: int, d: int = 1) -> tuple[int, str, points.PointS
 
 
 def by_named_method(
-    streams: Streams, chain: arqmc.Chain, method: str, sort: arqmc.sorts.Sort | None, ks: list[int], m: int
+    streams: Streams, chain: arqmc.BaseChain, method: str, sort: sorts.Sort | None, ks: list[int], m: int
 ) -> Arrays:
+    """Without a sort, the state is one number, and is taken in its own order."""
+    sort = sort or sorts.Lexicographic()
+
     def run(k: int, rng: np.random.Generator) -> arqmc.Estimate:
         n, how, which = named_method(method, k, chain.d)
         return arqmc.estimate(chain, n, method=how, points=which, sort=sort, replications=m, rng=rng, workers=1)
@@ -53,14 +59,18 @@ def by_named_method(
     return sweep(streams, ks, run)
 
 
-def by_setting(streams: Streams, chain: arqmc.Chain, ks: list[int], m: int, **setting: Any) -> Arrays:
+def by_setting(streams: Streams, chain: arqmc.BaseChain, ks: list[int], m: int, **setting: Any) -> Arrays:
+    """Sobol' points in Gray order, and a one-dimensional state's own order, unless the setting names others."""
+    which = points.Independent() if setting.get("method") == "mc" else points.Sobol("gray")
+    setting = {"points": which, "sort": sorts.Lexicographic(), **setting}
+
     def run(k: int, rng: np.random.Generator) -> arqmc.Estimate:
         return arqmc.estimate(chain, 2**k, replications=m, rng=rng, workers=1, **setting)
 
     return sweep(streams, ks, run)
 
 
-def daily_asian(dates: int, last_day: int = 240) -> arqmc.Chain:
+def daily_asian(dates: int, last_day: int = 240) -> arqmc.BaseChain:
     times = np.arange(last_day + 1 - dates, last_day + 1) / 365
     return arqmc.models.AsianOption(strike=90, rate=math.log(1.09), sigma=0.2, times=times, discounted=True)
 
@@ -71,9 +81,9 @@ QUEUES = {
 }
 
 
-def total_then_last(queues: int) -> arqmc.sorts.Sort:
+def total_then_last(queues: int) -> sorts.Sort:
     """By the number in the system, then in the last queue, then in the one before."""
-    return arqmc.sorts.Lexicographic(np.vstack([np.ones(queues), np.eye(queues)[:0:-1]]))
+    return sorts.Lexicographic(np.vstack([np.ones(queues), np.eye(queues)[:0:-1]]))
 
 
 MATRICES = {
@@ -81,6 +91,7 @@ MATRICES = {
     "P2": np.array([[0.7, 0, 0.3, 0], [0.5, 0, 0.5, 0], [0, 0.4, 0, 0.6], [0, 0.2, 0, 0.8]]),
     "P3": 0.2 * np.eye(16, k=1) + 0.8 * np.eye(16, k=-1) + np.diag([0.8] + [0] * 14 + [0.2]),
 }
+HORIZONS = {"P1": 9, "P2": 20, "P3": 62}  # the forward algorithm's T1, as printed
 STATE_COSTS = ("c1", "c2", "c3")
 
 

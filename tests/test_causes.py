@@ -5,35 +5,71 @@ from types import SimpleNamespace
 import pandas as pd
 import pytest
 
-from paper.report.causes import cause
+from paper.report.causes import Row, within_sampling_error
+from paper.report.comparison import verdict
 
 LATTICE = "2^k points in place of the prime"
-ROW = {"paper": "markov2008", "table": "1", "case": "rho=0.8", "method": "Array-Korobov", "measure": "vrf"}
-READINGS = pd.DataFrame(
-    {**ROW, "name": "evidence", "reading": reading, "k": k, "reproduced": value, "verdict": verdict}
-    for reading, k, value, verdict in [
-        ("2^k", 10, 110, "agrees"),
-        ("2^k", 12, 700, "differs"),
-        ("2^k", 16, 90, "agrees"),
-        ("not a listed reading", 12, 100, "agrees"),
+
+
+def cell(k, ours, reading="", **changes):
+    """One beside a printed 100, with an interval of 20% each way."""
+    where = {
+        "paper": "markov2008",
+        "table": "1",
+        "case": "rho=0.8",
+        "method": "Array-Korobov",
+        "measure": "vrf",
+        "k": k,
+    }
+    values = {"published": 100, "reproduced": ours, "low": ours / 1.2, "high": ours * 1.2}
+    judged = {"verdict": verdict("vrf", 100, ours), "reading": reading, "name": "evidence"}
+    return SimpleNamespace(**where | values | judged | changes)
+
+
+def notes(table, **readings):
+    """For a row with these values at k = 0, 1, ..., where None is a size that was not run."""
+    cells = [cell(k, ours) for k, ours in enumerate(table)]
+    tried = [cell(k, ours, name) for name, row in readings.items() for k, ours in enumerate(row) if ours]
+    row = Row(cells, tried)
+    return [row.explain(each).note for each in cells]
+
+
+def test_a_reading_explains_only_the_cells_that_it_gives():
+    assert notes([100, 300, 300, 300], **{"2^k": [90, 110, 700], "not a listed reading": [100] * 4}) == [
+        "",
+        f"reading: {LATTICE} gives 110 (evidence)",
+        f"unexplained; {LATTICE} gives 700 (evidence)",
+        "unexplained",
     ]
-)
 
 
-@pytest.mark.parametrize(
-    ("changes", "note"),
-    [
-        ({"k": 10}, f"reading: {LATTICE} gives 110 (evidence)"),
-        ({"k": 12}, f"unexplained; {LATTICE} gives 700 (evidence)"),
-        ({"k": 14}, "unexplained"),
-        ({"k": 18}, f"likely reading: {LATTICE} agrees at k = 16, the largest size tried (evidence)"),
-        ({"k": 10, "case": "rho=0.2"}, "unexplained"),
-        ({"k": 10, "table": "2", "case": "rho=0.8 d=2"}, "unexplained"),
-        ({"k": 16, "table": "2", "case": "rho=0.8 d=1"}, f"reading: {LATTICE} gives 90 (evidence)"),
-        ({"k": 10, "low": 150, "high": 600}, "noise: the interval overlaps one as wide around the print"),
-        ({"k": pd.NA, "measure": "slope", "published": -3, "reproduced": -2, "low": -2.1, "high": -1.9}, "unexplained"),
-    ],
-)
-def test_a_reading_explains_only_the_cells_that_it_gives(changes, note):
-    cell = {**ROW, "published": 100, "reproduced": 300, "low": 250, "high": 400, **changes}
-    assert cause(SimpleNamespace(**cell), READINGS) == note
+@pytest.mark.parametrize("first", [700, None])
+def test_a_reading_must_keep_the_cells_that_agreed(first):
+    assert notes([100, 300], **{"2^k": [first, 110]})[1].startswith("unexplained")
+
+
+def test_a_row_has_one_reading():
+    found = notes([300, 300, 300], **{"2^k": [110, 700, 700], "day 120": [700, 110, 110]})
+    assert [note.split()[0] for note in found] == ["unexplained;", "reading:", "reading:"]
+
+
+def test_a_cell_that_needs_our_own_setting_is_under_a_reading():
+    found = notes([100, 100], **{"Gray order": [100, 100], "as stated": [120, 10]})
+    assert found == ["", "reading: Gray order gives 100 (evidence); the stated setting gives 10 (evidence)"]
+
+
+def test_noise():
+    assert notes([300], **{"more replications": [150]})[0].startswith("noise")
+    assert notes([300], **{"more replications": [250]}) == ["unexplained"]
+    wide = cell(0, 300, low=100, high=900)
+    assert Row([wide], []).explain(wide).category == "noise"
+
+
+@pytest.mark.parametrize(("ours", "printed", "within"), [(128, 100, True), (131, 100, False), (1.9, 1, True)])
+def test_the_sharper_test_allows_for_both_errors_and_for_rounding(ours, printed, within):
+    assert within_sampling_error(cell(0, ours, published=printed)) is within  # 1.2^√2 is 1.294
+
+
+def test_a_slope_has_no_size():
+    slope = cell(pd.NA, -2, measure="slope", published=-3, low=-2.1, high=-1.9, verdict="differs")
+    assert Row([slope], []).explain(slope).note == "unexplained"

@@ -1,5 +1,5 @@
-import functools
 import itertools
+import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -10,71 +10,63 @@ from arqmc import models, points, sorts
 
 from ..jobs import Arrays, Job, Streams, job, monte_carlo, reference, sweep
 from ..problems import (
+    ARRAY_MULTIPLIERS,
     MATRICES,
     QUEUES,
     by_named_method,
     by_setting,
     daily_asian,
     named_method,
+    prime_below,
     state_costs,
     total_then_last,
 )
-from ..settings import Settings
+from ..settings import Settings, Sizes
+from ..sorting2018 import experiments as sorting2018
+from . import chains
 
 ARRAY_METHODS = ("Array-Korobov-Baker", "Array-Sobol")
-THREE_METHODS = ("Classical-Korobov-Baker", *ARRAY_METHODS)
-ASIAN_METHODS = ("Classical-Korobov", "Classical-Sobol", *THREE_METHODS)
+QUEUE_METHODS = ("Classical-Korobov-Baker", "Classical-Sobol", *ARRAY_METHODS)
+ASIAN_METHODS = ("Classical-Korobov", *QUEUE_METHODS)
 EARLY_DATES = (10, 60, 120)
 RHOS = (0.2, 0.5, 0.8)
 LATTICES = ("Array-Korobov", "Array-Korobov-Baker")
 CLASSICAL_HORIZONS = {5: 10, 1: 80, 0.5: 300}  # by sigma; about those that the arrays use
 BITS = (31, 52)
 # For three queues. The paper's own sentence, (total, third, second), is the one in Table 6.
-QUEUE_SORTS = {
+QUEUE_SORTS: dict[str, sorts.Sort] = {
     "total, then the formula's weights": sorts.Lexicographic([[1, 1, 1], [3, 2, 1]]),
     "last queue first": sorts.Lexicographic([[0, 0, 1], [0, 1, 0], [1, 0, 0]]),
 }
 TIES = ("quicksort", "random")
-FORWARD_HORIZONS = {"P1": 9, "P2": 20}  # the paper's; P3 agrees as it is
+WHOLE_ARRAY = {"backward": "kept", "forward": "restarts"}  # the names of the two algorithms' jobs
+# The integer nearest to n over the golden ratio. The paper prints the nearest odd one, 648055.
+NEAREST_MULTIPLIERS = {20: 648054}
 WALK_KEYS = {"lower copy": [1, 0], "upper copy": [0, 1]}
-
-
-def as_printed(matrix: Any) -> arqmc.Chain:
-    """Algorithm 1 applies each new draw after the earlier ones, so it couples forward."""
-    return arqmc.Chain(
-        np.arange(len(matrix)),
-        lambda x, u, j: arqmc.inversion.finite(u, matrix[x.astype(int)]),
-        stop=lambda x, j: np.ptp(x, axis=1) == 0,
-        final=lambda x: x[:, 0],
-    )
-
-
-def total_over_threshold(queues: models.QueuesInSeries) -> arqmc.Chain:
-    """Table 6's chain, but the threshold is on the number in the whole system, not in the last queue."""
-    edges = np.cumsum(queues.services) / (queues.arrival + sum(queues.services))
-    # An event is a service at one of the queues, or else an arrival.
-    moves = np.eye(len(edges) + 1, len(edges), 1) - np.eye(len(edges) + 1, len(edges))
-    moves[-1, 0] = 1
-
-    def step(x: Any, u: Any, j: int) -> Any:
-        moved = x + moves.take(np.searchsorted(edges, u[:, 0]), axis=0)
-        return np.where(functools.reduce(np.minimum, moved.T)[:, None] < 0, x, moved)
-
-    steps = queues.steps or 0
-    return arqmc.Chain(queues.x0, step, steps=steps, cost=lambda x, j: (sum(x.T) > queues.threshold) / steps)
+# Rows of markov2008 in which no cell differs. Their readings stop short of the largest size, which costs the most.
+AGREEING_ROWS = {
+    ("lattice", 0.2, "Array-Korobov-Baker"),
+    ("total", "queues=2", "Classical-Sobol"),
+    ("total", "queues=3", "Classical-Korobov-Baker"),
+    ("expiry", 120, "Classical-Korobov-Baker"),
+    ("expiry", 120, "Array-Korobov-Baker"),
+    ("expiry", 120, "Array-Sobol"),
+}
+NATURAL_SORTS = ("split", "batch", "hilbert")
 
 
 def total_cost(streams: Streams, case: str, method: str, ks: list[int], m: int) -> Arrays:
-    chain = total_over_threshold(QUEUES[case])
+    chain = chains.whole_system(case)
     if method == "reference":
-        return monte_carlo(streams, chain, ks[-1], 8)
+        return monte_carlo(streams, chain, ks[-1], m)
     return by_named_method(streams, chain, method, total_then_last(chain.x0.size), ks, m)
 
 
 def algorithm1(streams: Streams, name: str, n: int) -> Arrays:
     matrix = MATRICES[name]
-    printed = arqmc.estimate(as_printed(matrix), n, sort=sorts.ByKey(np.ones(len(matrix))), rng=streams(0))
-    backward = arqmc.steady_state(matrix, lambda x: x, n, rng=streams(1), workers=1)
+    setting: dict[str, Any] = {"points": points.Sobol("gray"), "sort": sorts.ByKey(np.ones(len(matrix))), "workers": 1}
+    printed = arqmc.estimate(chains.as_printed(matrix), n, rng=streams(0), **setting)
+    backward = arqmc.steady_state(matrix, lambda x: x, n, "backward", rng=streams(1), **setting)
     return {"as printed": printed.replicates, "corrected": backward.replicates}
 
 
@@ -90,24 +82,37 @@ def coupling_ties(streams: Streams, method: str, ties: str, ks: list[int], m: in
         n, _, which = named_method(method, k)
         sort = sorts.ByKey(_tie_breaker(ties, rng.spawn(1)[0]))
         setting: dict[str, Any] = {"points": which, "sort": sort, "replications": m, "workers": 1}
-        return arqmc.steady_state(MATRICES["P2"], state_costs, n, rng=rng, **setting)
+        return arqmc.steady_state(MATRICES["P2"], state_costs, n, "backward", rng=rng, **setting)
 
     return sweep(streams, ks, run)
 
 
+def kept(streams: Streams, name: str, method: str, ks: list[int], m: int) -> Arrays:
+    """The backward algorithm, in which no process leaves the array when it has coalesced."""
+    return by_named_method(streams, chains.coupling(name, "backward"), method, sorts.ByKey([0, 1]), ks, m)
+
+
 def without_restarts(streams: Streams, name: str, method: str, ks: list[int], m: int) -> Arrays:
-    """The forward algorithm's first pass alone: the first copy counts, whether or not all have met."""
-    cumulative = MATRICES[name].cumsum(axis=1)[:, :-1]
-    edges = np.unique(cumulative)
-    # Where each state goes, for a draw between two edges.
-    moves = (cumulative <= np.r_[0, edges][:, None, None]).sum(axis=2, dtype=float)
-    copies = arqmc.Chain(
-        np.arange(len(cumulative)),
-        lambda x, u, j: moves[np.searchsorted(edges, u), x.astype(int)],
-        steps=FORWARD_HORIZONS[name],
-        final=lambda x: state_costs(x[:, 0].astype(int)),
-    )
-    return by_named_method(streams, copies, method, sorts.ByKey(np.ones(len(cumulative))), ks, m)
+    """The forward algorithm's first pass alone."""
+    return by_named_method(streams, chains.coupling(name, "forward"), method, sorts.ByKey([0, 1]), ks, m)
+
+
+def nearest_multiplier(streams: Streams, name: str, algorithm: str, ks: list[int], m: int) -> Arrays:
+    def run(k: int, rng: np.random.Generator) -> arqmc.Estimate:
+        lattice = points.Korobov(NEAREST_MULTIPLIERS.get(k, ARRAY_MULTIPLIERS.get(k)), baker=True)
+        setting: dict[str, Any] = {"points": lattice, "sort": sorts.ByKey([0, 1]), "replications": m, "workers": 1}
+        return arqmc.estimate(chains.coupling(name, algorithm), prime_below(k), rng=rng, **setting)
+
+    return sweep(streams, ks, run)
+
+
+def equal_batches(streams: Streams, ks: list[int], m: int) -> Arrays:
+    def run(k: int, rng: np.random.Generator) -> arqmc.Estimate:
+        sort = sorts.HilbertBatch([math.ceil(2 ** (k / 2))] * 2)
+        setting: dict[str, Any] = {"points": points.Sobol("natural"), "sort": sort, "replications": m, "workers": 1}
+        return arqmc.estimate(models.AsianOption(), 2**k, rng=rng, **setting)
+
+    return sweep(streams, ks, run)
 
 
 def walk_keys(streams: Streams, method: str, key: str, ks: list[int], m: int) -> Arrays:
@@ -125,8 +130,8 @@ def whole_lattice(streams: Streams, rho: float, method: str, ks: list[int], m: i
     """The printed multipliers, with 2^k points in place of the prime below."""
 
     def run(k: int, rng: np.random.Generator) -> arqmc.Estimate:
-        which = named_method(method, k)[2]
-        return arqmc.estimate(models.MM1Queue(rho), 2**k, points=which, replications=m, rng=rng, workers=1)
+        setting: dict[str, Any] = {"points": named_method(method, k)[2], "sort": sorts.Lexicographic()}
+        return arqmc.estimate(models.MM1Queue(rho), 2**k, replications=m, rng=rng, workers=1, **setting)
 
     return sweep(streams, ks, run)
 
@@ -140,41 +145,78 @@ def classical_forward(streams: Streams, sigma: float, t1: int, ks: list[int], m:
     return sweep(streams, ks, run)
 
 
-def jobs(settings: Settings) -> Iterator[Job]:
-    sizes, large = settings.sizes("findings"), settings.sizes("findings-bits")
-    few = settings.sizes("findings-few").ks
+def _finding(function: Callable[..., Arrays], sizes: Sizes, /, *label: object, **parameters: Any) -> Job:
+    return job(function, "findings", *label, ks=sizes.ks, m=sizes.m, **parameters)
 
-    def finding(function: Callable[..., Arrays], *name: object, **parameters: Any) -> Job:
-        return job(function, "findings", *name, **{"ks": sizes.ks, "m": sizes.m, **parameters})
 
-    for name in MATRICES:
-        yield job(algorithm1, "findings", "algorithm1", name, name=name, n=2 ** sizes.ks[0])
-    for bits in BITS:
-        setting = {"chain": models.UniformChain(), "points": points.Sobol(bits=bits)}
-        yield finding(by_setting, "bits", bits, ks=large.ks, m=large.m, **setting)
-    yield finding(by_setting, "joe-kuo", chain=models.MM1Queue(0.8), method="rqmc")
+def _markov2008(settings: Settings) -> Iterator[Job]:
+    sizes = settings.sizes("findings")
+
+    def for_row(function: Callable[..., Arrays], *name: object, **parameters: Any) -> Iterator[Job]:
+        yield _finding(function, sizes, *name, **parameters)
+        if name not in AGREEING_ROWS:
+            yield _finding(function, settings.sizes("findings-largest"), *name, "largest", **parameters)
+
+    yield _finding(by_setting, sizes, "joe-kuo", chain=models.MM1Queue(0.8), method="rqmc")
     for rho, method in itertools.product(RHOS, LATTICES):
-        ks = settings.sizes("findings-lattice").ks
-        yield finding(whole_lattice, "lattice", rho, method, rho=rho, method=method, ks=ks)
-    for sigma, t1 in CLASSICAL_HORIZONS.items():
-        yield finding(classical_forward, "classical", sigma, sigma=sigma, t1=t1, ks=few)
+        yield from for_row(whole_lattice, "lattice", rho, method, rho=rho, method=method)
     for case in QUEUES:
-        for method in ("reference", *THREE_METHODS):
-            yield finding(total_cost, "total", case, method, case=case, method=method, ks=few)
+        yield _finding(
+            total_cost, settings.sizes("reference"), "total", case, "reference", case=case, method="reference"
+        )
+        for method in QUEUE_METHODS:
+            yield from for_row(total_cost, "total", case, method, case=case, method=method)
+    for method, (label, sort) in itertools.product(ARRAY_METHODS, QUEUE_SORTS.items()):
+        setting = {"chain": QUEUES["queues=3"], "method": method, "sort": sort}
+        yield _finding(by_named_method, settings.sizes("findings-rejected"), "queues", label, method, **setting)
     for dates in EARLY_DATES:
         early = daily_asian(dates, last_day=120)
         yield reference("findings", "expiry", dates, chain=early, settings=settings)
         for method in ASIAN_METHODS:
-            yield finding(
+            yield from for_row(
                 by_named_method, "expiry", dates, method, chain=early, method=method, sort=sorts.ByKey([1, 0])
             )
+    for table, chain, sort in ((5, QUEUES["queues=2"], total_then_last(2)), (7, daily_asian(240), sorts.ByKey([1, 0]))):
+        more = settings.sizes(f"findings-noise-table{table}")
+        yield _finding(by_named_method, more, "noise", table, chain=chain, method="Array-Korobov-Baker", sort=sort)
+
+
+def _cftp2010(settings: Settings) -> Iterator[Job]:
+    few, whole, largest, rejected = (
+        settings.sizes(f"findings-{study}") for study in ("few", "whole", "largest", "rejected")
+    )
+    for name in MATRICES:
+        yield job(algorithm1, "findings", "algorithm1", name, name=name, n=2 ** few.ks[0])
+        for algorithm, study in WHOLE_ARRAY.items():
+            yield _finding(nearest_multiplier, largest, study, name, "nearest", name=name, algorithm=algorithm)
+        for method in ARRAY_METHODS:
+            for function, study in ((kept, "kept"), (without_restarts, "restarts")):
+                yield _finding(function, few if name == "P3" else whole, study, name, method, name=name, method=method)
+    for sigma, t1 in CLASSICAL_HORIZONS.items():
+        yield _finding(classical_forward, few, "classical", sigma, sigma=sigma, t1=t1)
     for method in ARRAY_METHODS:
-        for label, sort in QUEUE_SORTS.items():
-            yield finding(by_named_method, "queues", label, method, chain=QUEUES["queues=3"], method=method, sort=sort)
         for ties in TIES:
-            yield finding(coupling_ties, "ties", ties, method, method=method, ties=ties)
-        for name in FORWARD_HORIZONS:
-            ks = settings.sizes("findings-restarts").ks
-            yield finding(without_restarts, "restarts", name, method, name=name, method=method, ks=ks)
+            yield _finding(coupling_ties, rejected, "ties", ties, method, method=method, ties=ties)
         for key in WALK_KEYS:
-            yield finding(walk_keys, "walk", key, method, method=method, key=key, ks=few)
+            yield _finding(walk_keys, few, "walk", key, method, method=method, key=key)
+
+
+def _sorting2018(settings: Settings) -> Iterator[Job]:
+    for bits in BITS:
+        setting = {"chain": models.UniformChain(), "points": points.Sobol(bits=bits)}
+        yield _finding(by_setting, settings.sizes("findings-bits"), "bits", bits, **setting)
+    table1, table2, name = (
+        settings.sizes("sorting2018-table1"),
+        settings.sizes("sorting2018-table2"),
+        "Sobol-natural+baker",
+    )
+    yield _finding(sorting2018.uniform_costs, table1, "natural", "costs", name=name)
+    yield _finding(sorting2018.uniform_states, settings.sizes("sorting2018-text"), "natural", "states", name=name)
+    for sort in NATURAL_SORTS:
+        yield _finding(sorting2018.asian, table2, "natural", sort, sort=sort, name="Sobol-natural")
+    yield _finding(equal_batches, table2, "natural", "hilbert-batch")
+
+
+def jobs(settings: Settings) -> Iterator[Job]:
+    for document in (_markov2008, _cftp2010, _sorting2018):
+        yield from document(settings)

@@ -1,6 +1,7 @@
 import dataclasses
 import functools
 import itertools
+import math
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
@@ -11,22 +12,26 @@ import arqmc
 from arqmc.models import UniformChain
 
 from ..problems import MATRICES, QUEUES, STATE_COSTS
+from ..report.causes import ADOPTED, MORE_REPLICATIONS, STATED
 from ..report.cells import Cell, cell, gain_cells, slope_cell, variance_samples
 from ..report.layout import Table
-from ..store import Runs
+from ..sorting2018.tables import asian_cells, uniform_cells
+from ..store import Run, Runs
 from .experiments import (
+    AGREEING_ROWS,
     ARRAY_METHODS,
     ASIAN_METHODS,
     BITS,
     CLASSICAL_HORIZONS,
     EARLY_DATES,
-    FORWARD_HORIZONS,
     LATTICES,
+    NATURAL_SORTS,
+    QUEUE_METHODS,
     QUEUE_SORTS,
     RHOS,
-    THREE_METHODS,
     TIES,
     WALK_KEYS,
+    WHOLE_ARRAY,
 )
 
 
@@ -54,10 +59,34 @@ def _orders(runs: Runs) -> Iterator[Cell]:
 def _bits(runs: Runs) -> Iterator[Cell]:
     for bits in sorted(BITS, reverse=True):
         run = runs("bits", bits)
-        for k, samples in list(zip(run["k"], variance_samples(run, 1, exact=0), strict=True))[-5:]:
-            yield dataclasses.replace(
-                cell("square", "Sobol", "neg_log10_var", int(k), -np.log10(samples)), reading=f"{bits} bits"
-            )
+        samples = variance_samples(run, UniformChain.COSTS.index("square"), exact=0)
+        cells = [
+            cell("square", "Sobol", "neg_log10_var", int(k), -np.log10(row))
+            for k, row in zip(run["k"], samples, strict=True)
+        ]
+        yield from _read(f"{bits} bits", [*cells[-5:], slope_cell("square", "Sobol", run, samples)])
+
+
+def _uniform_orders(runs: Runs) -> Iterator[Cell]:
+    paper = runs.of("sorting2018")
+    natural = {
+        "Sobol": (paper("costs", "Sobol-natural"), paper("states", "Sobol-natural")),
+        "Sobol+baker": (runs("natural", "costs"), runs("natural", "states")),
+    }
+    for name, (costs, states) in natural.items():
+        yield from _read("Gray order", uniform_cells(name, paper("costs", name), paper("states", name)))
+        yield from _read(STATED, uniform_cells(name, costs, states))
+
+
+def _asian_orders(runs: Runs) -> Iterator[Cell]:
+    paper = runs.of("sorting2018")
+    reference = paper("asian", "reference")
+    for sort in NATURAL_SORTS:
+        yield from _read("Gray order", asian_cells(sort, "Sobol", paper("asian", sort, "Sobol"), reference))
+        yield from _read(STATED, asian_cells(sort, "Sobol", runs("natural", sort), reference))
+    sort = "hilbert-batch"
+    for reading, run in (("powers of two", paper("asian", sort, "Sobol")), ("equal batches", runs("natural", sort))):
+        yield from _read(reading, asian_cells(sort, "Sobol", run, reference))
 
 
 def _read(reading: str, cells: Iterable[Cell]) -> Iterator[Cell]:
@@ -70,12 +99,27 @@ def _direction_numbers(runs: Runs) -> Iterator[Cell]:
         yield from _read(reading, gain_cells(case, method, run, paper("queue", case, "reference")))
 
 
+def _with_largest(cells: Iterable[Cell], largest: Iterable[Cell]) -> Iterable[Cell]:
+    """A row's cells, of which the largest size has a run of its own."""
+    return {cell.k: cell for cell in (*cells, *largest)}.values()
+
+
+def _row(
+    case: str, method: str, runs: Runs, name: tuple[object, ...], reference: Run, output: int = 0
+) -> Iterable[Cell]:
+    cells = gain_cells(case, method, runs(*name), reference, output)
+    if name in AGREEING_ROWS:
+        return cells
+    return _with_largest(cells, gain_cells(case, method, runs(*name, "largest"), reference, output))
+
+
 def _lattice_size(runs: Runs) -> Iterator[Cell]:
     paper = runs.of("markov2008")
     for rho, method in itertools.product(RHOS, LATTICES):
         case = f"rho={rho}"
-        for reading, run in (("prime", paper("queue", case, method)), ("2^k", runs("lattice", rho, method))):
-            yield from _read(reading, gain_cells(case, method, run, paper("queue", case, "reference")))
+        reference = paper("queue", case, "reference")
+        yield from _read("prime", gain_cells(case, method, paper("queue", case, method), reference))
+        yield from _read("2^k", _row(case, method, runs, ("lattice", rho, method), reference))
 
 
 def _queue_sorts(runs: Runs) -> Iterator[Cell]:
@@ -87,18 +131,21 @@ def _queue_sorts(runs: Runs) -> Iterator[Cell]:
 
 
 def _queue_cost(runs: Runs) -> Iterator[Cell]:
-    stated, other = functools.partial(runs.of("markov2008"), "series"), functools.partial(runs, "total")
-    for case, method in itertools.product(QUEUES, THREE_METHODS):
+    stated = functools.partial(runs.of("markov2008"), "series")
+    for case, method in itertools.product(QUEUES, QUEUE_METHODS):
         yield from _read("last queue", gain_cells(case, method, stated(case, method), stated(case, "reference"), 1))
-        yield from _read("whole system", gain_cells(case, method, other(case, method), other(case, "reference")))
+        reference = runs("total", case, "reference")
+        for output, reading in enumerate(("whole system", "whole system, at least K")):
+            yield from _read(reading, _row(case, method, runs, ("total", case, method), reference, output))
 
 
 def _expiry(runs: Runs) -> Iterator[Cell]:
-    stated, other = functools.partial(runs.of("markov2008"), "asian"), functools.partial(runs, "expiry")
+    stated = functools.partial(runs.of("markov2008"), "asian")
     for dates, method in itertools.product(EARLY_DATES, ASIAN_METHODS):
         case = f"s={dates}"
         yield from _read("day 240", gain_cells(case, method, stated(case, method), stated(case, "reference")))
-        yield from _read("day 120", gain_cells(case, method, other(dates, method), other(dates, "reference")))
+        reference = runs("expiry", dates, "reference")
+        yield from _read("day 120", _row(case, method, runs, ("expiry", dates, method), reference))
 
 
 def _ties(runs: Runs) -> Iterator[Cell]:
@@ -110,13 +157,36 @@ def _ties(runs: Runs) -> Iterator[Cell]:
             yield from _read(reading, gain_cells(f"P2 {cost}", name, run, paper("P2", "reference"), output))
 
 
-def _restarts(runs: Runs) -> Iterator[Cell]:
+def _noise(study: str, table: int, case: str, runs: Runs) -> Iterator[Cell]:
+    paper, method, more = runs.of("markov2008"), "Array-Korobov-Baker", runs("noise", table)
+    reference = paper(study, case, "reference")
+    first = gain_cells(case, method, paper(study, case, method), reference)
+    yield from _read("first run", (cell for cell in first if cell.k in more["k"]))
+    yield from _read(MORE_REPLICATIONS, gain_cells(case, method, more, reference))
+
+
+def _whole_array(algorithm: str, own: str, reading: str, runs: Runs) -> Iterator[Cell]:
     paper = runs.of("cftp2010")
-    for matrix, (output, cost), method in itertools.product(FORWARD_HORIZONS, enumerate(STATE_COSTS), ARRAY_METHODS):
+    study = WHOLE_ARRAY[algorithm]
+    measure = "vrf" if algorithm == "backward" else "efficiency"
+    for matrix, (output, cost), method in itertools.product(MATRICES, enumerate(STATE_COSTS), ARRAY_METHODS):
         name, reference = method.removesuffix("-Baker"), paper(matrix, "reference")
-        readings = {"restarts": paper(matrix, "forward", name), "no restarts": runs("restarts", matrix, method)}
-        for reading, run in readings.items():
-            yield from _read(reading, gain_cells(f"{matrix} {cost}", name, run, reference, output, "efficiency"))
+        gains = functools.partial(
+            gain_cells, f"{matrix} {cost}", name, reference=reference, output=output, measure=measure
+        )
+        yield from _read(own, gains(paper(matrix, algorithm, name)))
+        cells = list(gains(runs(study, matrix, method)))
+        yield from _read(reading, cells)
+        if name == "Array-Korobov":
+            yield from _read(f"{reading}, 648054", _with_largest(cells, gains(runs(study, matrix, "nearest"))))
+
+
+def _classical_matrices(runs: Runs) -> Iterator[Cell]:
+    """The classical rows of Table 2 repeat those of Table 1 to the last digit."""
+    paper, method = runs.of("cftp2010"), "Classical-Korobov"
+    for matrix, (output, cost) in itertools.product(MATRICES, enumerate(STATE_COSTS)):
+        run, reference = paper(matrix, "backward", method), paper(matrix, "reference")
+        yield from _read("backward", gain_cells(f"{matrix} {cost}", method, run, reference, output, "efficiency"))
 
 
 def _classical_forward(runs: Runs) -> Iterator[Cell]:
@@ -140,14 +210,16 @@ def _walk_keys(runs: Runs) -> Iterator[Cell]:
 
 
 def _by_reading(cell: Any) -> tuple[dict[str, str], str]:
-    return {"case": cell.case, "method": cell.method, "reading": cell.reading}, f"k={cell.k}"
+    column = "slope" if cell.measure == "slope" else f"k={cell.k}"
+    return {"case": cell.case, "method": cell.method, "reading": cell.reading}, column
 
 
 def _beside(paper: str, table: str, varied: str, cells: Callable[[Runs], Iterable[Cell]]) -> Table:
     def shared_sizes(runs: Runs) -> list[Cell]:
-        """The other readings, which come last, are run at fewer sizes than the document's own."""
+        """The first reading is the table's own, and the others may stop short of its sizes."""
         every = list(cells(runs))
-        return [cell for cell in every if (cell.k or 0) <= (every[-1].k or 0)]
+        largest = max((cell.k or 0 for cell in every if cell.reading != every[0].reading), default=math.inf)
+        return [cell for cell in every if (cell.k or 0) <= largest or cell.reading in ADOPTED]
 
     return Table(f"{paper} Table {table}, by {varied}", shared_sizes, _by_reading, (paper, table))
 
@@ -156,13 +228,29 @@ TABLES = {
     "algorithm1": Table("Stationary mean of the state, by Algorithm 1 of cftp2010", _algorithm1, _by_method),
     "gray-order": Table("Slopes for the uniform chain, by the order of the Sobol' points", _orders, _by_method),
     "bits": _beside("sorting2018", "1", "the digits that the scramble fills (−log10 variance)", _bits),
+    "sobol-order-table1": _beside("sorting2018", "1", "the order of the Sobol' points", _uniform_orders),
+    "sobol-order-table2": _beside("sorting2018", "2", "the order of the Sobol' points, and the batches", _asian_orders),
     "direction-numbers": _beside("markov2008", "1", "direction numbers", _direction_numbers),
     "table1-lattice": _beside("markov2008", "1", "the number of points", _lattice_size),
+    "table5-noise": _beside("markov2008", "5", "replications", functools.partial(_noise, "series", 5, "queues=2")),
     "table6-sorts": _beside("markov2008", "6", "sort", _queue_sorts),
     "table6-cost": _beside("markov2008", "6", "what must exceed K", _queue_cost),
     "table7-expiry": _beside("markov2008", "7", "expiry", _expiry),
+    "table7-noise": _beside("markov2008", "7", "replications", functools.partial(_noise, "asian", 7, "s=240")),
+    "coupling-kept": _beside(
+        "cftp2010",
+        "1",
+        "what becomes of coalesced processes",
+        functools.partial(_whole_array, "backward", "dropped", "kept"),
+    ),
     "coupling-ties": _beside("cftp2010", "1", "the order of ties", _ties),
-    "coupling-restarts": _beside("cftp2010", "2", "what follows the first pass", _restarts),
+    "coupling-restarts": _beside(
+        "cftp2010",
+        "2",
+        "what follows the first pass",
+        functools.partial(_whole_array, "forward", "restarts", "no restarts"),
+    ),
+    "coupling-classical": _beside("cftp2010", "2", "the classical rule's algorithm", _classical_matrices),
     "walk-classical": _beside("cftp2010", "3", "the classical rule's algorithm", _classical_forward),
     "walk-keys": _beside("cftp2010", "3", "the sort's key", _walk_keys),
 }

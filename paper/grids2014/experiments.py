@@ -12,6 +12,10 @@ from ..settings import Settings
 
 DIMENSIONS = (2, 3, 8, 16)
 INTEGRANDS = ("smooth", "cusp", "discontinuous")
+# Curves, each with a base for van der Corput's sequence. Sierpiński's exists in two dimensions only.
+SAMPLERS = (("hilbert", 2), ("hilbert", 3), ("hilbert", 5), ("peano", 3), ("sierpinski", 2), ("lebesgue", 2))
+BASES = (2, 3, 5)
+MOST_DIGITS = 27  # k d: the exact discrepancy takes time n^d
 
 
 def integrands(x: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -50,6 +54,36 @@ def near_the_jump(streams: Streams, d: int, adaptive: bool, ks: list[int], m: in
     return sweep(streams, ks, run)
 
 
+def uneven_sizes(ks: list[int]) -> NDArray[np.intp]:
+    """A third above 2^k. In binary that is 1010..., so van der Corput's points fall into many blocks."""
+    return 4 * 2 ** np.array(ks) // 3
+
+
+def samplers(d: int) -> list[tuple[str, int]]:
+    return [(curve, base) for curve, base in SAMPLERS if d == 2 or curve != "sierpinski"]
+
+
+@to_rounding
+def other_curves(streams: Streams, d: int, curve: str, base: int, ks: list[int], m: int) -> Arrays:
+    """As `extensible`, along any curve and in any base, at uneven sizes."""
+    n, rng = uneven_sizes(ks), streams(0)
+    samples = (arqmc.curves.CurveSampler(d, rng, curve=curve, base=base).random(n[-1]) for _ in range(m))
+    means = np.array([integrands(x).cumsum(axis=1)[:, n - 1] / n for x in samples])
+    return {"k": ks, "n": n, "replicates": means.transpose(2, 0, 1) - integrals(d)}
+
+
+def discrepancies(streams: Streams, d: int, ks: list[int]) -> Arrays:
+    """Along Hilbert's curve, for each size: of the points i / n, then of van der Corput's in each of the BASES."""
+
+    def point_sets(n: int) -> Iterator[NDArray[np.float64]]:
+        yield arqmc.curves.to_cube(np.arange(n) / n, d)
+        for base in BASES:
+            yield arqmc.curves.CurveSampler(d, scramble=False, base=base).random(n)
+
+    sizes = uneven_sizes(ks)
+    return {"k": ks, "n": sizes, "star": [list(map(arqmc.curves.star_discrepancy, point_sets(n))) for n in sizes]}
+
+
 def illustrations(streams: Streams) -> Arrays:
     return {"scrambled": arqmc.curves.CurveSampler(2, streams(0)).random(256)}
 
@@ -62,4 +96,10 @@ def jobs(settings: Settings) -> Iterator[Job]:
     for d in DIMENSIONS[:2]:
         for name in ("plain", "adaptive"):
             yield job(near_the_jump, "grids2014", name, d, d=d, adaptive=name == "adaptive", ks=sizes.ks, m=sizes.m)
+    sizes = settings.sizes("grids2014-text")
+    for d in DIMENSIONS[:2]:
+        yield job(discrepancies, "grids2014", "star", d, d=d, ks=[k for k in sizes.ks if k * d <= MOST_DIGITS])
+        for curve, base in samplers(d):
+            setting = {"d": d, "curve": curve, "base": base, "ks": sizes.ks, "m": sizes.m}
+            yield job(other_curves, "grids2014", "curve", curve, base, d, **setting)
     yield job(illustrations, "grids2014", "illustrations")

@@ -17,7 +17,7 @@ BOUNDED = (UNBOUNDED[0], "Classical-Sobol", *UNBOUNDED[1:])
 
 @dataclass(frozen=True)
 class Study:
-    cases: dict[str, arqmc.Chain]
+    cases: dict[str, arqmc.BaseChain]
     methods: tuple[str, ...]
 
 
@@ -37,7 +37,7 @@ STUDIES = {
 }
 
 
-def _sort(study: str, chain: arqmc.Chain) -> sorts.Sort | None:
+def _sort(study: str, chain: arqmc.BaseChain) -> sorts.Sort | None:
     if study == "series":
         return total_then_last(chain.x0.size)
     return sorts.ByKey([1, 0]) if study == "asian" else None
@@ -47,7 +47,7 @@ def illustrations(streams: Streams) -> Arrays:
     chain = models.UniformChain(0.45, steps=1)
     return {
         "strata": points.Stratified().sample(25, 2, streams(0)),
-        "states": np.sort(next(arqmc.simulate(chain, 4, rng=streams(1)))),
+        "states": np.sort(next(arqmc.simulate(chain, 4, points=points.Sobol("gray"), rng=streams(1)))),
         "points": points.Sobol("natural").sample(4, 1, streams(2))[:, 0],
     }
 
@@ -69,4 +69,8 @@ def jobs(settings: Settings) -> Iterator[Job]:
                 if shared(name, case, method)[0] == name:
                     setting = {"chain": chain, "method": method, "sort": _sort(name, chain), "ks": sizes.ks}
                     yield job(by_named_method, "markov2008", name, case, method, **setting, m=sizes.m)
+    sizes = settings.sizes("markov2008-text")
+    for case, chain in STUDIES["queue"].cases.items():
+        setting = {"chain": chain, "method": "Classical-Korobov", "sort": None, "ks": sizes.ks}
+        yield job(by_named_method, "markov2008", "no-baker", case, **setting, m=sizes.m)
     yield job(illustrations, "markov2008", "illustrations")

@@ -1,64 +1,167 @@
-"""Why a cell differs from the print. Nothing here changes a number or a verdict."""
+"""Why a cell differs from the print, or agrees only by a setting that the document does not state.
 
-from typing import Any
+Nothing here changes a number or a verdict. A printed row cites one reading at most, and only one that was run at all
+the row's sizes that agreed, and still agrees there.
+"""
+
+import math
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from .layout import printed
 
-MISPRINTS = {
-    ("cftp2010", "2", "P3 c2", "Array-Sobol", 12): "most likely for 129",
-    ("cftp2010", "2", "P2 c2", "Array-Korobov", 18): "the print has most likely lost a digit",
-    ("cftp2010", "3", "sigma=0.5", "Array-Sobol", 10): "likely, since the print falls by half at four times this n",
-}
+CATEGORIES = ("as stated", "reading", "misprint", "noise", "open")
+GAINS = ("vrf", "efficiency")
 
-# The findings' readings that follow the print over whole rows. The others might meet a single cell by chance.
+
+class Cause(NamedTuple):
+    title: str
+    sentence: str
+
+
+# By the name that the findings' cells carry. Of two that give as much, a row takes the first.
 READINGS = {
-    "2^k": "2^k points in place of the prime",
-    "last queue first": "a sort on the last queue first",
-    "whole system": "a threshold on the whole system",
-    "day 120": "an expiry on day 120",
-    "quicksort": "an unstable sort",
-    "no restarts": "a run without restarts",
-    "forward": "a forward run",
-    "31 bits": "a scramble of 31 bits",
+    "2^k": Cause(
+        "2^k points in place of the prime",
+        "The array lattices have 2^k points, where the text has the largest prime below. The printed multipliers "
+        "follow the paper's own rule for 2^k.",
+    ),
+    "whole system": Cause(
+        "a threshold on the whole system",
+        "The threshold applies to the number in the whole system, where the text has the last queue.",
+    ),
+    "day 120": Cause(
+        "an expiry on day 120", "With 10, 60 and 120 dates the option expires on day 120, where the text has day 240."
+    ),
+    "kept": Cause(
+        "keeping coalesced processes in the array",
+        "Processes that have coalesced stay in the array, are sorted, and use up points, where Algorithm 1 drops them.",
+    ),
+    "kept, 648054": Cause(
+        "keeping coalesced processes in the array, with the multiplier 648054 at k = 20,",
+        "Coalesced processes stay in the array, and the largest lattice has the multiplier 648054, where 648055 is "
+        "printed.",
+    ),
+    "no restarts": Cause(
+        "a run without restarts",
+        "Processes that have not coalesced are counted as they stand, which leaves a small bias, where Algorithm 2 "
+        "restarts them.",
+    ),
+    "no restarts, 648054": Cause(
+        "a run without restarts, with the multiplier 648054 at k = 20,",
+        "No process restarts, and the largest lattice has the multiplier 648054, where 648055 is printed.",
+    ),
+    "forward": Cause(
+        "a forward run against Monte Carlo with the same horizon",
+        "The classical rule is measured against forward Monte Carlo with the same horizon, which is not printed.",
+    ),
+    "backward": Cause(
+        "the backward algorithm", "The classical rule runs the backward algorithm, where the caption has the forward."
+    ),
+    "Gray order": Cause("Gray order", "The Sobol' points are in Gray order, where the text describes natural order."),
+    "31 bits": Cause(
+        "Gray order with a scramble of 31 bits",
+        "The Sobol' points are in Gray order and have 31 bits, which puts a floor under the smallest variance.",
+    ),
+    "equal batches": Cause(
+        "natural order with ⌈√n⌉ batches a side",
+        "The Hilbert batch sort has ⌈√n⌉ batches a side and Sobol' points in natural order. Our table has powers of "
+        "two, which resonate with the net's digits, and Gray order.",
+    ),
+}
+# Readings that our own table takes. Its cells agree as stated only where the findings' run of that name agrees too.
+ADOPTED = ("backward", "Gray order")
+STATED = "as stated"
+MORE_REPLICATIONS = "more replications"
+
+OTHERS = {
+    "misprint": Cause("a slipped digit", "The print is about ten times out of line with its own row."),
+    "noise": Cause(
+        "sampling error",
+        "One further run with more replications agrees, or the two values lie within the sampling error of both.",
+    ),
+    "open": Cause("no cause found", "No reading that we tried gives these cells and keeps the rest of their row."),
+}
+CAUSES = READINGS | OTHERS
+
+MISPRINTS: dict[tuple[str, str, str, str, int | None], str] = {
+    ("cftp2010", "2", "P3 c2", "Array-Sobol", 12): "1,287 stands between 41 and 428, and has a digit too many",
+    ("cftp2010", "2", "P2 c2", "Array-Korobov", 18): "102 stands between the other costs' 1,321 and 1,070",
+    ("cftp2010", "3", "sigma=0.5", "Array-Sobol", 10): "2,969 stands before 1,255, and has a digit too many",
 }
 
 
-def cause(row: Any, readings: pd.DataFrame) -> str:
-    """`readings` holds the findings' cells, each judged against the printed cell that it stands beside."""
-    if row.measure != "slope" and (key := (row.paper, row.table, row.case, row.method, row.k)) in MISPRINTS:
-        return f"misprint: {MISPRINTS[key]}"
-    if _within_noise(row):
-        return "noise: the interval overlaps one as wide around the print"
-    tried = _largest_sizes_tried(row, readings)
-    if agreeing := [other for other in tried if other.verdict == "agrees"]:
-        best = max(agreeing, key=lambda other: other.k)
-        if best.k == row.k:
-            return f"reading: {_gives(best)}"
-        return f"likely reading: {READINGS[best.reading]} agrees at k = {best.k}, the largest size tried ({best.name})"
-    return "; ".join(["unexplained", *(_gives(other) for other in tried if other.k == row.k)])
+class Explanation(NamedTuple):
+    category: str
+    cause: str
+    note: str
+    shown_by: Any  # the cell, of the table or of the findings, that holds our value under this cause
 
 
-def _largest_sizes_tried(row: Any, readings: pd.DataFrame) -> list[Any]:
-    """For each reading of the cell's row, its cell at this size, or else at the nearest below."""
-    if pd.isna(row.k):
-        return []
-    table, case = row.table, row.case
-    if (row.paper, table) == ("markov2008", "2") and case.endswith(" d=1"):  # the same run as Table 1's
-        table, case = "1", case.removesuffix(" d=1")
-    same = (readings[["paper", "table", "case", "method"]] == [row.paper, table, case, row.method]).all(axis=1)
-    chosen = readings[same & readings["reading"].isin(READINGS) & (readings["k"] <= row.k)]
-    return list(chosen.groupby("reading").tail(1).itertuples())
+def rounding(cell: Any) -> float:
+    """Half a unit of the last printed digit."""
+    if cell.measure not in GAINS:
+        return 0.005
+    if cell.paper == "sorting2018":  # two significant digits
+        return 0.05 * 10 ** math.floor(math.log10(cell.published))
+    return 0.5
 
 
-def _gives(cell: Any) -> str:
-    return f"{READINGS[cell.reading]} gives {printed(cell.reproduced, cell.measure)} ({cell.name})"
+def within_sampling_error(cell: Any, other: Any = None) -> bool:
+    """Whether the table's cell, or another run's in its place, is within the errors of both of the print, at 95%.
+
+    The print comes from as many replications as our table, so it is taken to be as noisy as that.
+    """
+    run = cell if other is None else other
+    scale = math.log if cell.measure in GAINS else float
+    nearest = min(max(run.reproduced, cell.published - rounding(cell)), cell.published + rounding(cell))
+    margins = [(scale(each.high) - scale(each.low)) / 2 for each in (cell, run)]
+    return abs(scale(nearest) - scale(run.reproduced)) <= math.hypot(*margins)
 
 
-def _within_noise(row: Any) -> bool:
-    """The print comes from as many replications as ours, so it is taken to be as noisy."""
-    if row.measure in ("vrf", "efficiency"):
-        width = row.high / row.low
-        return bool(1 / width <= row.published / row.reproduced <= width)
-    return bool(abs(row.published - row.reproduced) <= row.high - row.low)
+def _place(cell: Any) -> tuple[str, int | None]:
+    return cell.measure, None if pd.isna(cell.k) else int(cell.k)
+
+
+def _gives(title: str, cell: Any) -> str:
+    return f"{title} gives {printed(cell.reproduced, cell.measure)} ({cell.name})"
+
+
+class Row:
+    """A printed row's judged cells, and the findings' cells that stand beside them, judged by the same rule."""
+
+    def __init__(self, cells: list[Any], tried: list[Any]) -> None:
+        self.tried = {(cell.reading, _place(cell)): cell for cell in tried}
+        agreed = {_place(cell) for cell in cells if cell.verdict == "agrees"}
+        adopted = any(cell.reading in ADOPTED for cell in tried)
+        self.as_stated = agreed & self.agreeing(STATED) if adopted else agreed
+        keeping = [reading for reading in READINGS if agreed <= self.agreeing(reading)]
+        self.reading = max(keeping, key=lambda reading: len(self.agreeing(reading)), default="")
+
+    def agreeing(self, reading: str) -> set[tuple[str, int | None]]:
+        return {place for (name, place), cell in self.tried.items() if name == reading and cell.verdict == "agrees"}
+
+    def explain(self, cell: Any) -> Explanation:
+        place = _place(cell)
+        if place in self.as_stated:
+            return Explanation("as stated", "", "", cell)
+        if misprint := MISPRINTS.get((cell.paper, cell.table, cell.case, cell.method, place[1])):
+            return Explanation("misprint", "misprint", f"misprint: {misprint}", cell)
+        if place in self.agreeing(self.reading):
+            other = self.tried[self.reading, place]
+            note = f"reading: {_gives(READINGS[self.reading].title, other)}"
+            if stated := self.tried.get((STATED, place)):
+                note += f"; {_gives('the stated setting', stated)}"
+            return Explanation("reading", self.reading, note, other)
+        if place in self.agreeing(MORE_REPLICATIONS):
+            other = self.tried[MORE_REPLICATIONS, place]
+            return Explanation("noise", "noise", f"noise: {_gives('one run with more replications', other)}", other)
+        if within_sampling_error(cell):
+            return Explanation("noise", "noise", "noise: the two lie within the sampling error of both", cell)
+        others = [
+            _gives(cause.title, self.tried[name, place])
+            for name, cause in READINGS.items()
+            if (name, place) in self.tried
+        ]
+        return Explanation("open", "open", "; ".join(["unexplained", *others]), cell)

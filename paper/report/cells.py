@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -81,3 +82,24 @@ def slope_cell(case: str, method: str, run: Run, samples: Floats) -> Cell:
 
 def seconds_cell(case: str, method: str, run: Run) -> Cell:
     return Cell(case, method, "cpu_seconds", int(run["k"][-1]), float(run["seconds"][-1]))
+
+
+def up_to(run: Run, k: int) -> Run:
+    """A sweep's sizes up to k."""
+    kept = run["k"] <= k
+    return {field: values[kept] for field, values in run.items() if np.shape(values)[:1] == kept.shape}
+
+
+def stated(quantity: str, printed: float | tuple[float, float], ours: float | Floats) -> Iterator[Cell]:
+    """A number or a range in a document's running text, and ours: a number, or samples as of `variance_samples`."""
+    for method, value in zip(("printed", "printed, up to"), np.atleast_1d(printed), strict=False):
+        yield Cell(quantity, method, "value", None, float(value))
+    if isinstance(ours, np.ndarray):
+        yield cell(quantity, "ours", "value", None, ours)
+    else:
+        yield Cell(quantity, "ours", "value", None, float(ours))
+
+
+def by_quantity(cell: Any) -> tuple[dict[str, str], str]:
+    """Where the cells of `stated` go."""
+    return {"quantity": cell.case}, cell.method

@@ -1,24 +1,69 @@
+import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.stats import qmc
 
 import arqmc
-from arqmc import sorts
+from arqmc import points, sorts
 
 from ..jobs import Arrays, Job, Streams, job, sweep
-from ..problems import by_setting
+from ..problems import by_setting, largest_prime
 from ..settings import Settings
+from ..sorting2018.experiments import FEW_POINT_SETS, point_set
 
 OPTION = arqmc.models.AsianOption(rate=0.05, sigma=0.15, times=np.arange(1, 14) / 52)
 METHODS = {"Monte Carlo": "mc", "classical RQMC": "rqmc", "Array-RQMC, split sort": "array"}
 EXPONENTS = {"1": 0, "n^(1/3)": 1 / 3, "n^(1/2)": 1 / 2, "n^(2/3)": 2 / 3, "n": 1}
+UNIFORM = arqmc.models.UniformChain()
+COSTS = ("square", "hinge", "indicator")
 
 
 def by_batches(streams: Streams, exponent: float, ks: list[int], m: int) -> Arrays:
     def run(k: int, rng: np.random.Generator) -> arqmc.Estimate:
         first = round(k * exponent)
         sort = sorts.Batch((2**first, 2 ** (k - first)))
-        return arqmc.estimate(OPTION, 2**k, sort=sort, replications=m, rng=rng, workers=1)
+        return arqmc.estimate(OPTION, 2**k, points=points.Sobol("gray"), sort=sort, replications=m, rng=rng, workers=1)
+
+    return sweep(streams, ks, run)
+
+
+def _uniform_step(x: NDArray[np.float64], u: NDArray[np.float64], j: int) -> NDArray[np.float64]:
+    theta = UNIFORM.theta
+    y, scale = theta * x + (1 - theta) * u[:, 0], 2 * theta * (1 - theta)
+    outer = np.where(y < 0.5, y * y / scale, 1 - (1 - y) * (1 - y) / scale)
+    return np.where(np.abs(y - 0.5) < 0.5 - theta, (y - theta / 2) / (1 - theta), outer)
+
+
+def even_start(streams: Streams, name: str, ks: list[int], m: int) -> Arrays:
+    """The uniform chain with the states (i + 1/2) / n in place of its first step. The outputs are the COSTS."""
+    chain = arqmc.Chain(
+        arqmc.Initial(lambda u: (np.arange(len(u)) + 0.5) / len(u)),
+        _uniform_step,
+        steps=(UNIFORM.steps or 0) - 1,
+        final=lambda x: np.column_stack([x * x - 1 / 3, np.maximum(x - 1 / 2, 0) - 1 / 8, (x <= 1 / 3) - 1 / 3]),
+    )
+
+    def run(k: int, rng: np.random.Generator) -> arqmc.Estimate:
+        n, which = point_set(name, k)
+        setting: dict[str, Any] = {"points": which, "sort": sorts.Lexicographic(), "replications": m, "workers": 1}
+        return arqmc.estimate(chain, n, rng=rng, **setting)
+
+    return sweep(streams, ks, run)
+
+
+def _sudoku(n: int, d: int, rng: np.random.Generator) -> NDArray[np.float64]:
+    return qmc.LatinHypercube(d, strength=2, seed=rng).random(n)
+
+
+def sudoku(streams: Streams, ks: list[int], m: int) -> Arrays:
+    """Points that are both stratified in squares and a Latin hypercube. SciPy's need the square of a prime."""
+
+    def run(k: int, rng: np.random.Generator) -> arqmc.Estimate:
+        setting: dict[str, Any] = {"points": points.Custom(_sudoku), "sort": sorts.Lexicographic(), "workers": 1}
+        return arqmc.estimate(UNIFORM, largest_prime(math.isqrt(2**k)) ** 2, replications=m, rng=rng, **setting)
 
     return sweep(streams, ks, run)
 
@@ -30,3 +75,12 @@ def jobs(settings: Settings) -> Iterator[Job]:
         yield job(by_setting, "slides2016", "asian", method, ks=sizes.ks, m=sizes.m, **setting)
     for index, exponent in enumerate(EXPONENTS.values()):
         yield job(by_batches, "slides2016", "batches", index, exponent=exponent, ks=sizes.ks, m=sizes.m)
+    sizes = settings.sizes("slides2016-text")
+    for method in ("rqmc", "array"):
+        setting = {"chain": OPTION, "method": method, "sort": sorts.Split(), "points": points.Korobov(baker=True)}
+        yield job(by_setting, "slides2016", "lattice", method, ks=sizes.ks, m=sizes.m, **setting)
+    sizes = settings.sizes("sorting2018-text")
+    for name in FEW_POINT_SETS:
+        yield job(even_start, "slides2016", "start", name, name=name, ks=sizes.ks, m=sizes.m)
+    sizes = settings.sizes("slides2016-sudoku")
+    yield job(sudoku, "slides2016", "sudoku", ks=sizes.ks, m=sizes.m)
