@@ -1,18 +1,28 @@
-"""Fast quantile functions, as NumPy ufuncs: pass a column of ``u`` to draw from a law by inversion.
+"""Fast quantile functions: pass a column of ``u`` to draw from a law by inversion, in NumPy or in a `NumbaChain`.
 
 They follow SciPy's ``ppf``: counts come as floats, u = 0 gives -1 for them, and an invalid argument gives NaN.
 
 - ``normal(u)`` and ``exponential(u)``: the standard laws.
-- ``poisson(u, mean)`` and ``binomial(u, trials, p)``: parameters may differ from chain to chain.
+- ``gamma(u, shape)``, ``poisson(u, mean)`` and ``binomial(u, trials, p)``: parameters may differ from chain to chain.
 - ``finite(u, probabilities)``: on 0, 1, ...; the last axis of ``probabilities`` holds one law.
+- ``of(law)``: makes such a function for any other law of SciPy's.
 """
 
 from ._kernels import laws
+from ._laws.of import of
+from ._support.names import publish
 
-__all__ = ["binomial", "exponential", "finite", "normal", "poisson"]
+__all__ = ["binomial", "exponential", "finite", "gamma", "normal", "of", "poisson"]
 
-normal = laws.normal
-exponential = laws.exponential
-poisson = laws.poisson
-binomial = laws.binomial
-finite = laws.finite
+normal = laws.ufuncs["normal"]
+exponential = laws.ufuncs["exponential"]
+gamma = laws.ufuncs["gamma"]
+poisson = laws.ufuncs["poisson"]
+binomial = laws.ufuncs["binomial"]
+finite = laws.ufuncs["finite"]
+
+publish(__name__)
+for _ufunc in laws.ufuncs.values():
+    # Before NumPy 2.2 a ufunc has no module, and pickle takes the first that holds it, which is this one.
+    if hasattr(_ufunc, "__dict__"):
+        _ufunc.__module__ = __name__

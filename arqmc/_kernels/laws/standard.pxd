@@ -1,10 +1,10 @@
-# Inversion in place, for at most BLOCK uniforms strictly inside (0, 1).
+# The normal and exponential quantiles. The to_ functions work in place, on at most BLOCK uniforms inside (0, 1).
 
-from libc.math cimport copysign, fabs, sqrt
+from libc.math cimport INFINITY, NAN, copysign, fabs, sqrt
 from libc.stdint cimport uint32_t
 
 from arqmc._kernels.inline.compress cimport compress_doubles, compress_indices
-from arqmc._kernels.inline.elementary cimport Reduced, finish_log, lesser, log, reduce_log
+from arqmc._kernels.inline.elementary cimport Reduced, finish_log, greater, lesser, log, reduce_log
 from arqmc._kernels.parts cimport BLOCK
 
 cdef enum:
@@ -49,6 +49,22 @@ cdef inline double normal_far_tail(double p) noexcept nogil:
         r, 1.0, 0.599832206555887937690, 0.136929880922735805310, 1.48753612908506148525e-2,
         7.868691311456132591e-4, 1.8463183175100546818e-5, 1.4215117583164458887e-7, 2.0442631033899398e-15,
     )
+
+
+cdef inline double normal_quantile(double u) noexcept nogil:
+    """One value, with the bits that `to_normal` gives."""
+    if fabs(u - 0.5) <= 0.425:
+        return normal_centre(u - 0.5)
+    cdef double p = lesser(u, 1.0 - u)
+    if p > 1.3887943864964021e-11:
+        return copysign(normal_tail(sqrt(-log(p)) - 1.6), u - 0.5)
+    return copysign(INFINITY if p == 0 else normal_far_tail(p), u - 0.5)
+
+
+cdef inline double exponential_quantile(double u) noexcept nogil:
+    # The first term gives back what rounding 1 - u lost.
+    cdef double rest = 1 - u, value = ((rest - 1) + u) / greater(rest, 1e-300) - log(rest)
+    return value if u >= 0 else NAN
 
 
 cdef inline void minus_log(double* x, Py_ssize_t count, bint complement) noexcept nogil:

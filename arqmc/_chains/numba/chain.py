@@ -1,0 +1,132 @@
+"""The chain that a user makes and changes."""
+
+import functools
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import ArrayLike
+
+from ..._kernels import foreign
+from ..._kernels.chain import CompiledChain
+from ..._support import checks
+from ..base import Outputs
+from ..initial import Initial
+from ..vectorized import Chain
+from . import frozen
+from .parameters import as_parameters, layout_of, packed
+
+if TYPE_CHECKING:
+    from .compiler import Program
+
+Scalar = Callable[..., Any]
+
+CALLBACKS = ("step", "stop", "cost", "final")
+MOST_COORDINATES = 100
+
+
+class NumbaChain(Chain):
+    """A `Chain` whose callbacks take one state, are compiled by Numba, and run without the GIL.
+
+    They may call the functions of `arqmc.inversion`, and helpers made with ``numba.njit``. What they read from
+    outside themselves is frozen when they are given to the chain, and is the same on every worker.
+
+    Parameters
+    ----------
+    x0, d, steps
+        As for `Chain`. A state is a number or a vector, and it and ``d`` have at most 100 coordinates.
+    step, stop
+        ``step(x, u, j)`` returns the like of ``x``, which is a float, or a tuple for a vector. ``u`` is a tuple of
+        d draws. ``stop(x, j)`` is true where the chain ends.
+    cost, final
+        ``cost(x, j)`` and ``final(x)`` return a number, a tuple for several outputs, or a dict that names them.
+    draws
+        With "normal" or "exponential", ``u`` is already inverted, which is the fastest way.
+    parameters
+        A number, a tuple, an array, or a dict of those. A callback with one more argument gets them there, as floats.
+        Other values of the same shapes need no new compilation.
+
+    Examples
+    --------
+    >>> def step(x, u, j, p):
+    ...     return x + arqmc.inversion.poisson(u[0], p["rate"])
+    >>> for rate in (1, 2.5):
+    ...     chain = arqmc.NumbaChain(0, step, steps=4, final=lambda x: x, parameters={"rate": rate})
+    ...     print(f"{arqmc.estimate(chain, 1024, rng=1).mean:.1f}")
+    4.0
+    10.0
+    """
+
+    def __init__(
+        self,
+        x0: ArrayLike | Initial,
+        step: Scalar,
+        *,
+        d: int = 1,
+        steps: int | None = None,
+        cost: Scalar | None = None,
+        final: Scalar | None = None,
+        stop: Scalar | None = None,
+        draws: str = "uniform",
+        parameters: Any = None,
+    ) -> None:
+        checks.extra("numba", "numba", NumbaChain)
+        self._frozen: dict[str, frozen.Function] = {}
+        self._program: Program | None = None
+        self.draws, self.parameters = draws, parameters
+        super().__init__(x0, step, d=d, steps=steps, cost=cost, final=final, stop=stop)
+        self._compiled()
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in CALLBACKS:
+            # A new dict, since copies of the chain share the old one.
+            others = {key: function for key, function in self._frozen.items() if key != name}
+            self._frozen = others | {name: frozen.freeze(name, value)} if callable(value) else others
+        super().__setattr__(name, value)
+
+    def __copy__(self) -> "NumbaChain":
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+    def __getstate__(self) -> dict[str, Any]:
+        portable = {name: frozen.portable(function) for name, function in self._frozen.items()}
+        return vars(self) | {"_frozen": portable, "_program": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"parameters": None, "_frozen": {}, "_program": None} | state)
+        if "_frozen" not in state:  # as the first release pickled it
+            for name in CALLBACKS:
+                setattr(self, name, state[name])
+
+    def _check(self) -> None:
+        super()._check()
+        self.draws = checks.choice("draws", self.draws, checks.DRAWS)
+        self.parameters = as_parameters(self.parameters)
+        if self.x0.ndim > 1 or max(self.x0.size, self.d) > MOST_COORDINATES:
+            raise ValueError(
+                f"NumbaChain takes a number or vector x0 and d of at most {MOST_COORDINATES}, "
+                f"not shape {self.x0.shape} and d={self.d}; Chain takes any"
+            )
+
+    @property
+    def holds_gil(self) -> bool:
+        return False
+
+    def make_kernel(self) -> CompiledChain:
+        program = self._compiled()
+        return foreign.Foreign(
+            program.address, functools.partial(program.raise_again, self.parameters), packed(self.parameters), self.x0,
+            d=self.d, steps=self.steps, outputs=program.width, stops=self.can_stop, draws=self.draws,
+        )  # fmt: skip
+
+    def outputs_of(self, kernel: Any) -> Outputs:
+        return self._compiled().outputs
+
+    def _compiled(self) -> "Program":
+        from .compiler import Recipe, program_for
+
+        tokens = tuple(self._frozen[name]["token"] if name in self._frozen else None for name in CALLBACKS)
+        recipe = Recipe(tokens, self.x0.shape, self.d, layout_of(self.parameters))
+        if self._program is None or self._program.recipe != recipe:
+            self._program = program_for(recipe, self._frozen)
+        return self._program

@@ -1,0 +1,95 @@
+"""A fast quantile function for any of SciPy's laws on the line."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._kernels import laws
+from .._support import checks
+from .._support.checks import Floats
+from .scipy_laws import ScipyLaw, adapt
+
+TAIL = 2.0 ** -(laws.OCTAVES + 1)  # the mass on each side that a table leaves to SciPy
+MOST_STEPS = 2**20
+# A cell's polynomial may be off by this share of the cell's width in u, or by the noise of its source.
+TOLERANCE, NOISE = 5e-9, 2e-12
+
+
+class of:  # noqa: N801  # it reads as a call, and a class lets its tables travel in a pickle
+    """A fast quantile function for a SciPy law, continuous or discrete. It also works inside a `NumbaChain`.
+
+    It reads a table, so make it once, outside the step. The far tails, and any piece that the table cannot follow,
+    are left to SciPy: no tail is cut off.
+
+    Parameters
+    ----------
+    law
+        A frozen law with one value for each parameter, such as ``scipy.stats.t(5)``; a histogram or a list of
+        values made by ``rv_histogram`` or ``rv_discrete``; or an object such as ``scipy.stats.Normal()``.
+
+    Returns
+    -------
+    A function of ``u``, of any shape, that follows ``law.ppf``. For a continuous law, its value is the quantile of a
+    number within 1e-10 of u. For a discrete law it is exact.
+
+    Examples
+    --------
+    >>> import scipy.stats
+    >>> student = arqmc.inversion.of(scipy.stats.t(5))
+    >>> student([0.1, 0.975]).round(4)
+    array([-1.4759,  2.5706])
+    """
+
+    def __init__(self, law: Any) -> None:
+        source = adapt(law)
+        with np.errstate(all="ignore"):
+            arrays = _steps(source) if source.is_discrete else (_polynomials(source),)
+        self._set(law, source, arrays)
+
+    def _set(self, law: Any, source: ScipyLaw, arrays: tuple[Floats, ...]) -> None:
+        self.law, self._source, self._arrays = law, source, arrays
+        kind = laws.Steps if source.is_discrete else laws.Polynomials
+        self.table = kind(source.quantile, *arrays)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"law": self.law, "arrays": self._arrays}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._set(state["law"], adapt(state["law"]), state["arrays"])
+
+    def __repr__(self) -> str:
+        return f"inversion.of({self._source.name})"
+
+    def __call__(self, u: ArrayLike) -> Any:
+        given = checks.floats("u", u)
+        return self.table.read(given.ravel()).reshape(given.shape)[()]
+
+
+def _polynomials(law: ScipyLaw) -> Floats:
+    """For each side, a polynomial in each cell of each octave of the tail; NaN where it misses between its nodes."""
+    cells = 2**laws.CELL_BITS
+    octaves = TAIL * 2.0 ** np.arange(laws.OCTAVES)[:, None]
+    starts, widths = (octaves * (1 + np.arange(cells) / cells)).ravel(), np.repeat(octaves / cells, cells)
+    # Chebyshev's points, with both ends. Every other one is a node, and the rest are checks.
+    places = -np.cos(np.linspace(0, np.pi, 2 * laws.POWERS - 1)) / 2
+    tails = starts[:, None] + widths[:, None] * (places + 0.5)
+    values = np.array([law.quantile(tails), law.upper_quantile(tails)])
+    powers, first = np.vander(places, laws.POWERS, increasing=True), values[..., :1]
+    coefficients = (values - first)[..., ::2] @ np.linalg.inv(powers[::2]).T
+    error = np.abs(coefficients @ powers.T - (values - first)).max(axis=-1)
+    slope = np.abs(np.diff(values) / np.diff(tails)).min(axis=-1)
+    allowed = slope * (TOLERANCE * widths + NOISE) + 4 * np.spacing(np.abs(values).max(axis=-1))
+    coefficients[..., :1] += first
+    coefficients[~(error <= allowed)] = np.nan
+    return np.ascontiguousarray(coefficients)
+
+
+def _steps(law: ScipyLaw) -> tuple[Floats, Floats]:
+    """Values, and the distribution function before the first and at each."""
+    count = 64
+    while True:
+        values, edges = law.steps(TAIL, count)
+        if edges[-1] >= 1 - TAIL or len(values) != count or count >= MOST_STEPS:
+            return values, np.maximum.accumulate(edges)
+        count *= 4
