@@ -21,6 +21,7 @@ from ._methods.estimate import estimate, simulate
 from ._methods.filter import Filtered, particle_filter
 from ._methods.splitting import RareEvent, WeightWindows, splitting
 from ._methods.stopping.optimal_stopping import optimal_stopping
+from ._methods.stopping.result import StoppingValue
 from ._methods.together import together
 from ._methods.tuning.learn_sort import learn_sort
 from ._methods.tuning.tune import tune
@@ -46,6 +47,7 @@ __all__ = [
     "RareEvent",
     "ReliabilityWarning",
     "SteadyState",
+    "StoppingValue",
     "TunedChain",
     "WeightWindows",
     "__version__",

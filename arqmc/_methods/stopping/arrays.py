@@ -1,0 +1,85 @@
+"""Independent arrays of one chain, moved side by side, with the payoff of each state."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._chains.callbacks import OfStateAndStep, Shape, as_states, returned
+from ..._engine.plan import Plan, Poll, never_cancelled
+from ..._engine.population import Population
+from ..._support.checks import Floats
+
+
+class Date(NamedTuple):
+    """The chains that made step j. The last axis of each array runs over them."""
+
+    j: int
+    states: Floats
+    payoffs: Floats
+    ended: NDArray[np.bool_]
+    parents: NDArray[np.intp]  # each chain's place among those that went on from the date before
+    draws: Floats
+    array: NDArray[np.intp]  # which array each chain is in
+
+    def carried_back(self, values: Floats) -> Floats:
+        """A value for each chain, in the order that the chains had before this step."""
+        before = np.empty(len(values))
+        before[self.parents] = values
+        return before
+
+
+def payoffs_of(payoff: OfStateAndStep, states: Floats, shape: Shape, j: int) -> Floats:
+    return returned("payoff", payoff(as_states(states, shape), j), j, states.shape[1]).copy()
+
+
+class Arrays:
+    """Up to `count` populations. The payoff and the rule see them all at once, which spreads Python's overhead."""
+
+    def __init__(self, plan: Plan, payoff: OfStateAndStep, count: int = 1, poll: Poll = never_cancelled) -> None:
+        self.plan, self.payoff = plan, payoff
+        self.populations = [Population(plan, poll) for _ in range(count)]
+        self.live: dict[int, Population] = {}
+        self.work = 0  # the steps of all the chains since the start
+
+    def start(self, seeds: list[int]) -> None:
+        self.live, self.work = dict(enumerate(self.populations[: len(seeds)])), 0
+        for population, seed in zip(self.live.values(), seeds, strict=True):
+            population.start(seed)
+
+    def start_from(self, states: Floats, j: int, seeds: list[int]) -> None:
+        """Fill each array with copies of one of these states, as if step j had just been made."""
+        self.start(seeds)
+        for population, state in zip(self.live.values(), states.T, strict=True):
+            population.replace(np.repeat(state[:, None], self.plan.n, axis=1), j)
+
+    def step(self) -> Date:
+        steps = [population.step() for population in self.live.values()]
+        sizes = [len(step.ended) for step in steps]
+        self.work += sum(sizes)
+        j, states = steps[0].j, np.concatenate([step.states for step in steps], axis=1)
+        return Date(
+            j,
+            states,
+            payoffs_of(self.payoff, states, self.plan.chain.x0.shape, j),
+            np.concatenate([step.ended for step in steps]),
+            np.concatenate([step.parents + first for step, first in zip(steps, np.cumsum([0, *sizes]), strict=False)]),
+            np.concatenate([step.draws for step in steps], axis=1),
+            np.repeat(list(self.live), sizes),
+        )
+
+    def keep(self, mask: NDArray[np.bool_]) -> None:
+        first = 0
+        for population in self.live.values():
+            last = first + len(population)
+            population.keep(mask[first:last])
+            first = last
+        self.live = {array: population for array, population in self.live.items() if len(population)}
+
+    def history(self) -> list[Date]:
+        """Every date from here until each chain ends by itself."""
+        dates = []
+        while self.live:
+            dates.append(self.step())
+            self.keep(~dates[-1].ended)
+        return dates

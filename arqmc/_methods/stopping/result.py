@@ -1,0 +1,104 @@
+"""What optimal stopping returns."""
+
+import contextlib
+import importlib
+import pickle
+import sys
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._chains.callbacks import OfStateAndStep, as_rows
+from ..._results.display import Row
+from ..._results.estimate import Estimate, mean_rows, run_rows
+from ..._support import checks
+from .arrays import payoffs_of
+from .rule import Rule
+from .witness import Witness
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StoppingValue(Estimate):
+    """The `Estimate` of a stopping rule's value, with the rule itself. `optimal_stopping` makes it.
+
+    Attributes
+    ----------
+    upper
+        An `Estimate` of an upper bound on the best rule's value, if one was asked for, or else None.
+    replicates, n, method, points, sort, work, path_variance, names, by_step, along, logarithmic, dof
+        As in any `Estimate`.
+    learned, functions
+        For the library's own use: the rule's regressions, and the payoff and basis that it calls.
+
+    Examples
+    --------
+    >>> offers = arqmc.Chain(0.0, lambda x, u, j: u[:, 0], steps=2)
+    >>> result = arqmc.optimal_stopping(offers, lambda x, j: x, 256, rng=1)
+    >>> result.rule([0.4, 0.6], 1)
+    array([False,  True])
+    """
+
+    upper: Estimate | None = field(default=None, kw_only=True)
+    learned: dict[str, Any] = field(kw_only=True)
+    functions: dict[str, Any] = field(kw_only=True)
+
+    def rule(
+        self, x: ArrayLike, j: int, *, payoff: OfStateAndStep | None = None, basis: OfStateAndStep | None = None
+    ) -> Any:
+        """True where the rule stops after step j, for n states or for one. At the last step it always does.
+
+        It knows only the states that the chain is likely to reach by step j. ``payoff`` and ``basis`` stand in
+        for the run's own, where those have changed since or a pickle could not hold them.
+        """
+        shape, states = self.learned["shape"], checks.floats("x", x)
+        j = checks.integer("j", j, 0, self.learned["steps"])
+        if states.shape[states.ndim - len(shape) :] != shape:
+            raise ValueError(f"x must hold states of shape {shape} along its last axes, but has shape {states.shape}")
+        if np.isnan(states).any():
+            raise ValueError("x has a NaN state")
+        stops = np.full(states.shape[: states.ndim - len(shape)], j == self.learned["steps"])
+        if j in self.learned["fits"] and stops.size:
+            payoff = checks.function("payoff", payoff or self._function("payoff"), "x, j")
+            basis = checks.function("basis", basis or self._function("basis"), "x, j", optional=True)
+            rule, rows = Rule.from_plain(self.learned, basis, j), as_rows(states.reshape(-1, *shape))
+            if objection := Witness(**self.learned["witnesses"][j]).objection(payoff, rule):
+                raise ValueError(
+                    f"{objection}; if it reads a variable that has changed since the run, give the function as it "
+                    "was, as in rule(x, j, payoff=..., basis=...)"
+                )
+            stops.flat = rule.stops(rows, payoffs_of(payoff, rows, shape, j), j)
+        return stops[()]
+
+    def _function(self, name: str) -> Any:
+        function = self.functions[name]
+        return _unpacked(name, **function) if isinstance(function, dict) else function
+
+    def _rows(self) -> list[Row]:
+        return mean_rows(self) + (mean_rows(self.upper, "upper") if self.upper is not None else []) + run_rows(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        functions = {name: _packed(each) if callable(each) else each for name, each in self.functions.items()}
+        return super().__getstate__() | {"functions": functions}
+
+
+def _packed(function: OfStateAndStep) -> dict[str, Any]:
+    """It is unpacked only when the rule is called, so the result opens even where the function cannot."""
+    with contextlib.suppress(Exception):  # a user's object may raise anything
+        return {"pickled": pickle.dumps(function), "python": None}
+    with contextlib.suppress(Exception):
+        # This holds bytecode, which only the same version of Python can run.
+        pickled = importlib.import_module("cloudpickle").dumps(function)
+        return {"pickled": pickled, "python": sys.implementation.cache_tag}
+    return {"pickled": None, "python": None}
+
+
+def _unpacked(name: str, pickled: bytes | None, python: str | None) -> OfStateAndStep:
+    lost = ValueError(f"this result's {name} did not survive its pickle; give it again, as in rule(x, j, {name}=...)")
+    if pickled is None or python not in (None, sys.implementation.cache_tag):
+        raise lost
+    try:
+        return pickle.loads(pickled)
+    except Exception as error:
+        raise lost from error
