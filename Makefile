@@ -7,7 +7,7 @@ KERNEL_TESTS := tests/test_points.py tests/test_sorts.py tests/test_curves.py te
 	tests/test_loop.py tests/test_models.py tests/test_diagnostics.py tests/test_steady_state.py \
 	tests/test_filter.py tests/test_splitting.py
 
-.PHONY: quick full figures verify rerun slurm test build lint bench bench-all sanitize mutants oldest aarch64
+.PHONY: quick full figures verify rerun slurm test build lint bench bench-all sanitize mutants oldest aarch64 clang
 
 quick: build
 	$(BIN)/snakemake --config scale=quick
@@ -67,6 +67,9 @@ mutants: build
 
 oldest: .venv/installed
 	bash tools/oldest.sh
+
+clang: build
+	bash tools/clang.sh $(KERNEL_TESTS)
 
 aarch64: build
 	bash tools/aarch64.sh

@@ -2,12 +2,13 @@
 
 import os
 import platform
-import sys
+import subprocess
 from pathlib import Path
 
 import numpy
 from Cython.Build import cythonize
 from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
 
 SHARED = sorted(path.stem for path in Path("arqmc", "_kernels").glob("*.pyx"))
 HOT = ["loop", "points", "sorts", "models", "curves", "laws"]
@@ -22,17 +23,27 @@ if "ARQMC_BASELINE_ONLY" in os.environ:
 if "ARQMC_VARIANTS" in os.environ:  # a quicker build while developing
     VARIANTS = {name: VARIANTS[name] for name in os.environ["ARQMC_VARIANTS"].split(",")}
 
-# Contraction would make the bits depend on the processor. The other two only let loops vectorize.
-FLAGS = ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math"]
-FLAGS += ["-funroll-loops"]
-if "clang" not in sys.version.lower():
-    # Interleaving the unrolled copies hides the latency of long formulas, such as log and exp.
-    FLAGS += ["-fschedule-insns", "-fsched-pressure"]
+# These undo an -Ofast or -ffast-math in CFLAGS, which would change results, and hide NaNs from the checks.
+EXACT = ["-O3", "-fno-fast-math"]
+# Contraction would make the bits depend on the processor. The next two only let loops vectorize.
+FLAGS = [*EXACT, "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-funroll-loops", "-g0"]
+# Interleaving the unrolled copies hides the latency of long formulas, such as log and exp. Only GCC has these.
+SCHEDULING = ["-fschedule-insns", "-fsched-pressure"]
 
 CHECKED = "ARQMC_CHECKED" in os.environ
 SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
 if CHECKED:
     FLAGS += ["-O1", "-g1", "-fno-wrapv", *SANITIZERS]
+
+
+class Build(build_ext):
+    def build_extensions(self) -> None:
+        # The compiler in use need not be the one that built Python.
+        trial = [*self.compiler.compiler_so, *SCHEDULING, "-fsyntax-only", "-x", "c", "-"]
+        if subprocess.run(trial, input=b"int unused;", capture_output=True).returncode == 0:
+            for module in self.extensions:
+                module.extra_compile_args += SCHEDULING
+        super().build_extensions()
 
 
 def extension(name: str, source: Path, flags: list[str]) -> Extension:
@@ -42,7 +53,7 @@ def extension(name: str, source: Path, flags: list[str]) -> Extension:
         include_dirs=[numpy.get_include(), "arqmc/_kernels/inline"],
         define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
         extra_compile_args=FLAGS + flags,
-        extra_link_args=SANITIZERS if CHECKED else [],
+        extra_link_args=EXACT + (SANITIZERS if CHECKED else []),
     )
 
 
@@ -77,5 +88,6 @@ if __name__ == "__main__":
                 "auto_pickle": False,
             },
         ),
+        cmdclass={"build_ext": Build},
         options={"build_ext": {"parallel": os.cpu_count() or 1}},
     )

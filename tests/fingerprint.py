@@ -1,7 +1,13 @@
-"""Prints the kernels' variant, then a hash of results that must not depend on it."""
+"""Prints the kernels' variant, then a hash of results that must not depend on it, nor on the compiler.
+
+Given a file, it fails unless that holds the same hash. After a change that is meant to alter these results:
+    python tests/fingerprint.py | cut -d' ' -f2 > tests/fingerprint.txt
+"""
 
 import hashlib
+import sys
 import warnings
+from pathlib import Path
 
 import numpy as np
 
@@ -33,7 +39,7 @@ results = [arqmc.estimate(n=4096, replications=2, rng=1, workers=1, **run).repli
 results.append(arqmc.steady_state(matrix, lambda x: x, 4096, replications=2, rng=1).replicates)
 u = points.Independent().sample(5000, 1, 1)[:, 0]
 results += [inversion.normal(u), inversion.exponential(u), inversion.poisson(u, 100 * u[::-1])]
-print(
-    arqmc.cpu_variant(),
-    hashlib.sha256(b"".join(np.asarray(result).tobytes() for result in results)).hexdigest(),
-)
+digest = hashlib.sha256(b"".join(np.asarray(result).tobytes() for result in results)).hexdigest()
+print(arqmc.cpu_variant(), digest)
+if len(sys.argv) > 1 and (recorded := Path(sys.argv[1]).read_text().strip()) != digest:
+    sys.exit(f"{sys.argv[1]} records {recorded}; if the results were meant to change, see the top of {__file__}")

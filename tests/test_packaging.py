@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import tarfile
 
 import pytest
 from conftest import ROOT
@@ -25,6 +26,10 @@ def test_install(source, tmp_path):
     if source == "wheel":
         run(sys.executable, "-m", "build", "--outdir", "dist", ROOT)  # the wheel is built from the sdist
         (target,) = tmp_path.glob("dist/*.whl")
+        with tarfile.open(*tmp_path.glob("dist/*.tar.gz")) as sdist:
+            packed = {name.partition("/")[2] for name in sdist.getnames()}
+        assert not set(run("git", "-C", ROOT, "ls-files").splitlines()) - packed
+        assert not [name for name in packed if name.endswith((".so", ".pyc", ".c"))]
     run(sys.executable, "-m", "venv", "fresh")
     run("fresh/bin/pip", "install", "--quiet", target)
     assert float(run("fresh/bin/python", "-c", CHECK)) == pytest.approx(9.81187, abs=1e-3)

@@ -85,10 +85,9 @@ def test_dask_even_when_a_worker_dies(tmp_path):
 
 @pytest.mark.slow
 def test_every_variant_gives_the_same_bits():
-    script = (ROOT / "tests" / "fingerprint.py").read_text()
-    outputs = [python(script, ARQMC_CPU=variant).split() for variant in AVAILABLE]
-    assert [output[0] for output in outputs] == AVAILABLE
-    assert all(output[1:] == outputs[0][1:] for output in outputs)
+    script, recorded = ((ROOT / "tests" / f"fingerprint.{suffix}").read_text() for suffix in ("py", "txt"))
+    for variant in AVAILABLE:
+        assert python(script, ARQMC_CPU=variant) == f"{variant} {recorded}", "see the top of tests/fingerprint.py"
 
 
 def test_an_unknown_variant_is_refused():

@@ -20,7 +20,7 @@ for package in apt/archives/*.deb; do dpkg-deb -x "$package" "$root"; done
 pip install --quiet --upgrade --target site --platform manylinux_2_28_aarch64 --platform manylinux2014_aarch64 \
     --python-version 3.11 --only-binary :all: -c requirements.txt numpy scipy pytest hypothesis mpmath
 
-flags=$(python -c "import setup; print(*setup.FLAGS)")
+flags=$(python -c "import setup; print(*setup.FLAGS, *setup.SCHEDULING)")
 for source in "$generated"/arqmc/_kernels/*.c "$generated"/build/variants/*_baseline.c; do
     name=$(basename "$source" .c) folder=.
     if [[ $name == *_baseline ]]; then folder=${name%_baseline}; fi

@@ -12,5 +12,5 @@ export LD_PRELOAD ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=print_stacktrace=1
 python -m pytest -q -n auto --capture=sys -m "not slow and not packaging" "$@"
 for variant in $(python -c "from arqmc._kernels.variants import AVAILABLE; print(*AVAILABLE[:-1])"); do
     ARQMC_CPU=$variant python -m pytest -q -n auto --capture=sys tests/test_sorts.py tests/test_inversion.py
-    ARQMC_CPU=$variant python -m tests.fingerprint
+    ARQMC_CPU=$variant python -m tests.fingerprint tests/fingerprint.txt
 done

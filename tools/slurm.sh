@@ -45,7 +45,7 @@ timeout 60 srun true || { tail "$state"/*.log; exit 1; }
 source tools/copy.sh
 rm -rf build/slurm
 copy_tree build/slurm
-cp arqmc/_kernels/*.so build/slurm/arqmc/_kernels/
+find arqmc -name '*.so' -exec cp --parents -t build/slurm {} +
 cd build/slurm
 python -m compileall -q arqmc paper
 snakemake "$@" --profile profiles/slurm --slurm-no-account --slurm-status-command squeue \

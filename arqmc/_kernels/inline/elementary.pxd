@@ -1,9 +1,21 @@
 # Branch-free functions that vectorize, and give the same bits on every processor.
 
 from libc.math cimport INFINITY, NAN
-from libc.stdint cimport uint64_t
+from libc.stdint cimport int32_t, uint64_t
 
 from arqmc._kernels.inline.bits cimport as_bits, as_double
+
+# A user's -ffast-math would cancel the large constants that turn integers into doubles below. So unless the
+# compiler vouches for the order of sums, as only GCC does, a slightly slower conversion gives the same numbers.
+cdef extern from *:
+    """
+    #if defined(__GCC_IEC_559) && __GCC_IEC_559 > 0
+    #define ARQMC_SUMS_KEEP_ORDER 1
+    #else
+    #define ARQMC_SUMS_KEEP_ORDER 0
+    #endif
+    """
+    const bint SUMS_KEEP_ORDER "ARQMC_SUMS_KEEP_ORDER"
 
 
 cdef inline double lesser(double a, double b) noexcept nogil:
@@ -31,7 +43,7 @@ cdef inline double exp(double x) noexcept nogil:
     cdef double rounder = 6755399441055744.0  # 1.5 * 2^52: adding it leaves an integer in the low bits
     x = lesser(710.0, greater(-746.0, x))
     cdef double shifted = x * 1.4426950408889634 + rounder
-    cdef double k = shifted - rounder
+    cdef double k = shifted - rounder if SUMS_KEEP_ORDER else <double><int32_t>as_bits(shifted)
     cdef double series = exp_near_zero((x - k * 0.6931471803691238) - k * 1.9082149292705877e-10)
     # 2^k in two factors, so that subnormal and infinite results come out right.
     cdef uint64_t biased = (as_bits(shifted) + 2046) & 0xFFF
@@ -47,7 +59,8 @@ cdef inline Reduced reduce_log(double x) noexcept nogil:
     """For a positive, finite, normal x."""
     cdef uint64_t moved = as_bits(x) + 0x00095F619980C433ULL
     cdef double f = as_double((moved & 0x000FFFFFFFFFFFFFULL) + 0x3FE6A09E667F3BCDULL) - 1.0
-    return Reduced(as_double((moved >> 52) | 0x4330000000000000ULL) - 4503599627371519.0, f, f / (2.0 + f))
+    cdef double e = as_double((moved >> 52) | 0x4330000000000000ULL) - 4503599627371519.0
+    return Reduced(e if SUMS_KEEP_ORDER else <double>(<int32_t>(moved >> 52) - 1023), f, f / (2.0 + f))
 
 
 cdef inline double finish_log(double e, double f, double s) noexcept nogil:
