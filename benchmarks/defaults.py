@@ -33,6 +33,7 @@ ALL = {
 SORTS = [
     sorts.Batch(),
     sorts.Split(),
+    sorts.HilbertGrid(),
     sorts.Hilbert(),
     sorts.HilbertBatch(),
     sorts.HilbertSplit(),

@@ -100,7 +100,27 @@ def test_no_bias_at_small_n(point_set, method):
 @pytest.mark.parametrize("sort", SORTS, ids=repr)
 @pytest.mark.parametrize("point_set", [None, points.Korobov(), points.Stratified(), points.LatinHypercube()], ids=repr)
 def test_any_sort_with_any_points_on_chains_that_stop(sort, point_set):
-    assert_near(estimate(RACE, 1024, points=point_set, sort=sort, replications=40, rng=1), np.cosh(1), 0.004)
+    """Monte Carlo's error is 0.0029 here. One axis a step is all that a Latin hypercube spreads."""
+    error = 0.0026 if isinstance(point_set, points.LatinHypercube) else 0.0016
+    assert_near(estimate(RACE, 1024, points=point_set, sort=sort, replications=40, rng=1), np.cosh(1), error)
+
+
+@pytest.mark.parametrize("sort", SORTS, ids=repr)
+def test_no_bias_at_small_n_for_vector_states_that_stop(sort):
+    assert_near(estimate(RACE, 4, sort=sort, replications=2500, rng=1), np.cosh(1), 0.006)
+
+
+def test_a_zero_keeps_its_sign():
+    def step(x, u, j):
+        return np.round(special.ndtri(u[:, 0])) if j == 1 else np.copysign(u[:, 0], x)
+
+    assert_near(estimate(Chain(0.0, step, steps=2, final=lambda x: x), 4096, rng=1), 0, 0.005)
+
+
+@pytest.mark.parametrize("sort", [sorts.HilbertBatch(), sorts.HilbertSplit()], ids=repr)
+def test_boxes_along_a_curve_keep_gaining_with_n(sort):
+    small, large = (estimate(models.AsianOption(), n, sort=sort, replications=24, rng=1) for n in (2**11, 2**16))
+    assert (small.stderr / large.stderr) ** 2 > 32**1.5
 
 
 @pytest.mark.parametrize(("point_set", "gain"), [(None, 0.85), (points.Sobol(), 0.85), (points.LatinHypercube(), 1.2)])

@@ -15,6 +15,8 @@ ALL = [
     sorts.ZOrder(),
     sorts.HilbertBatch(),
     sorts.HilbertSplit(),
+    sorts.HilbertGrid(),
+    sorts.Peano(),
 ]
 AWKWARD = {
     "normal": lambda rng, n: rng.normal(size=n),
@@ -33,6 +35,7 @@ AWKWARD = {
     "widest": lambda rng, n: rng.uniform(-1, 1, n) * 1.7e308,
     "outlier": lambda rng, n: np.append(rng.random(n - 1), 1e15),
     "zeros and infinities": lambda rng, n: rng.choice([0.0, -0.0, np.inf, -np.inf, 1.0], n),
+    "rounded": lambda rng, n: np.round(rng.normal(size=n)),
     "nearly integers": lambda rng, n: rng.choice([-3, 0, 1e-20, 2], n),
 }
 values = st.floats(allow_nan=False) | st.integers(-2, 2).map(float)
@@ -64,7 +67,9 @@ def test_one_coordinate_is_numpys_stable_order(kind, n, rng):
     np.testing.assert_array_equal(sorts.Lexicographic().order(x), np.argsort(x, kind="stable"))
     # The loop sorts such states as values, by another route.
     chain = arqmc.Chain(0.0, lambda state, u, j: x if j == 1 else state, steps=2)
-    np.testing.assert_array_equal(list(arqmc.simulate(chain, n, points=arqmc.points.Independent()))[1], np.sort(x))
+    *_, ordered = arqmc.simulate(chain, n, points=arqmc.points.Independent())
+    np.testing.assert_array_equal(ordered, np.sort(x))
+    assert np.signbit(ordered).sum() == np.signbit(x).sum()
 
 
 @pytest.mark.parametrize("key", [None, [[1, 1, 1], [0, 0, 1], [0, 1, 0]], [[1, 1, 1]]], ids=["plain", "full", "ties"])
@@ -129,15 +134,37 @@ def test_boxes_are_visited_along_the_curve(sort, d, bits, rng):
     np.testing.assert_array_equal(curves.Hilbert(d, bits).encode(cells[order]), np.arange(len(cells)))
 
 
+def length(path):
+    return np.linalg.norm(np.diff(path, axis=0), axis=1).sum()
+
+
+@pytest.mark.parametrize("sort", [sorts.Hilbert(), sorts.HilbertGrid()], ids=repr)
 @pytest.mark.parametrize("outlier", [1e6, 1e300, np.inf])
-def test_an_outlier_does_not_crush_the_hilbert_order(outlier, rng):
+def test_an_outlier_does_not_crush_the_hilbert_order(sort, outlier, rng):
     x = rng.normal(size=(4000, 2))
-    order = sorts.Hilbert().order(np.vstack([x, [outlier, -outlier]]))
-
-    def length(path):
-        return np.linalg.norm(np.diff(path, axis=0), axis=1).sum()
-
+    order = sort.order(np.vstack([x, [outlier, -outlier]]))
     assert length(x[order[order < 4000]]) < 1.15 * length(x[sorts.Hilbert().order(x)])
+
+
+@pytest.mark.parametrize("d", [2, 3, 6, 10])
+def test_the_grid_keeps_neighbours_about_as_close_as_the_exact_curve(d, rng):
+    x = rng.normal(size=(8192, d))
+    assert length(x[sorts.HilbertGrid().order(x * 10.0 ** np.arange(d))]) < 1.15 * length(x[sorts.Hilbert().order(x)])
+
+
+def test_a_grid_that_does_not_standardize_is_finer_along_the_wider_key(rng):
+    x = rng.normal(size=(8192, 2)) * [1, 64]
+    assert length(x[sorts.HilbertGrid(standardize=False).order(x)]) < 0.3 * length(x[sorts.HilbertGrid().order(x)])
+
+
+@pytest.mark.parametrize(
+    ("sort", "curve", "base"),
+    [(sorts.Hilbert, curves.Hilbert, 2), (sorts.ZOrder, curves.ZOrder, 2), (sorts.Peano, curves.Peano, 3)],
+)
+def test_a_given_centre_and_width_set_the_logistic_map(sort, curve, base, rng):
+    x = rng.normal(3, 2, (3000, 2))
+    keys = curve(2, 5).encode((base**5 / (1 + np.exp(([1, 4] - x) / 6))).astype(int))
+    np.testing.assert_array_equal(keys[sort(centre=[1, 4], width=lambda j: 2 * j).order(x, 3)], np.sort(keys))
 
 
 @pytest.mark.parametrize("sort", ALL, ids=repr)

@@ -55,7 +55,9 @@ def test_a_vector_state():
 
 @pytest.mark.parametrize(("model", "steps"), [(P1, 2.06), (P2, 3.65), (P3, 24.4), (models.ClippedWalk(1), 19.0)])
 def test_work_is_the_coupling_time(model, steps):
-    assert steady_state(model, lambda x: x, 2048, "backward", method="mc", rng=1).work == pytest.approx(steps, rel=0.012)
+    assert steady_state(model, lambda x: x, 2048, "backward", method="mc", rng=1).work == pytest.approx(
+        steps, rel=0.012
+    )
 
 
 def test_the_pilot_finds_a_horizon_that_pays():

@@ -15,6 +15,7 @@ class Matching:
         sort.make_sorter(self.width, 1)
         pairs_boxes = sort.pairs_boxes and (points is None or points.has_joint_structure)
         self.axes = self.width if pairs_boxes else 1  # of the points, that only match them to states
+        self.resonates_with_nets = sort.resonates_with_nets and self.width > 1
 
     def make_matcher(self, capacity: int) -> loop.Matcher:
         sorter, keys = self.sort.make_sorter(self.width, capacity), self.keys.make_kernel(capacity)

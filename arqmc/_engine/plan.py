@@ -86,7 +86,8 @@ class Plan:
         # Before the points are chosen, since that may take a search.
         self.reserve(self._memory(points), f"n={n:,}")
         if points is None:
-            points = Independent() if method == "mc" else default_points(self.request)
+            lattice = self.matching is not None and self.matching.resonates_with_nets
+            points = Independent() if method == "mc" else default_points(self.request, lattice=lattice)
         self.points = points.prepared(self.request)
         if self.start_axes and method == "array":
             self.start_points = points.prepared(Request(n, self.start_axes))

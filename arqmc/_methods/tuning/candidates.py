@@ -82,7 +82,7 @@ def point_options(n: int) -> list[Option]:
     """A lattice suits a step that is periodic in u. Sobol's natural order, folded, gives neighbours opposite draws."""
     choices: list[PointSet] = [Korobov(baker=False)]
     if n & (n - 1) == 0:
-        choices += [Sobol("natural", "shift", baker=True), Sobol(scramble="shift"), Korobov()]
+        choices += [Sobol("natural", "shift", baker=True), Sobol("natural"), Korobov()]
     return [Option(repr(points), points) for points in choices]
 
 

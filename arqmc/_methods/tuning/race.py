@@ -9,7 +9,7 @@ from ..._support.checks import Floats
 from .candidates import Candidate
 
 ROUNDS = (8, 16, 24, 36, 54, 80)  # the replications that each contender has had, by the end of each round
-CLEAR_LEAD = 1.4  # standard errors
+CLEAR_LEAD = 1.7  # standard errors
 EQUAL = 0.1
 
 # The replicates of a candidate, of shape (count, outputs).

@@ -20,7 +20,7 @@ from ...points import PointSet
 from ...sorts import Sort
 from ..estimate import run_plan
 from .candidates import Candidate, Option, default_candidate, draw_options, point_options, sort_options
-from .race import ROUNDS, Race
+from .race import CLEAR_LEAD, ROUNDS, Race
 from .report import report
 from .subject import subject
 from .survey import survey
@@ -78,7 +78,7 @@ def tune(
     if checks.choice("method", method, ("array", "rqmc", "mc")) != "array":
         raise ValueError(f"method={method!r} has no sort to tune; tune for 'array', and the result runs under any")
     studied, plain = subject(chain), untuned(as_chain(chain))
-    n = Plan(studied, n, "array", points, sort).n
+    n = Plan(studied, n, "array", points, sort, workers=workers).n
     budget = SHRINKING * checks.integer("replications", replications, 1, checks.MAX_REPLICATIONS)
     stream, size = np.random.default_rng(checks.side_seed(rng)), _race_size(n, points)
 
@@ -86,7 +86,7 @@ def tune(
         warnings.simplefilter("ignore", ReliabilityWarning)  # about candidates, which the user did not choose
 
         def replicates(tried: BaseChain, how: str, count: int) -> Floats:
-            result = run_plan(Plan(tried, size, how, None, None), count, stream, workers, False)
+            result = run_plan(Plan(tried, size, how, None, None, workers=workers), count, stream, workers, False)
             tick(count)
             return result.replicates.reshape(count, -1)
 
@@ -126,7 +126,7 @@ def _best(race: Race, budget: float, sorts: list[Option], draws: list[Option], p
     close = [rival for rival in rivals if race.time_to_accuracy(rival) < STILL_IN_REACH * race.time_to_accuracy(first)]
     best = race.winner([best, *(rival._replace(points=best.points) for rival in close)], 0.9 * budget)
     # One that was dropped early may look better, now that the leaders' luck has worn off.
-    best = race.winner([other for other in race.tried if race.lead(best, other) < WORTH_A_CHANGE], budget)
+    best = race.winner([other for other in race.tried if race.lead(best, other) < CLEAR_LEAD], budget)
     return best if race.lead(best, default) > WORTH_A_CHANGE else default
 
 
