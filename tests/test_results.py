@@ -1,6 +1,8 @@
 """Estimates, tolerances and comparisons."""
 
+import pickle
 import sys
+import warnings
 
 import numpy as np
 import pytest
@@ -34,6 +36,25 @@ def test_it_reads_well():
         assert all(part in text for part in ("Array-RQMC, n = 64, 32 replications", "Korobov(a=19)", "Split()"))
 
 
+def test_many_outputs_print_short_and_aligned(rng):
+    assert "mean[10]  " in repr(Estimate(rng.normal(size=(8, 11))))
+    lines = repr(Estimate(rng.normal(size=(8, 100)) * np.logspace(0, 6, 100))).splitlines()
+    assert len(lines) < 16 and "89 more" in lines[7] and lines[-2].split()[0] == "mean[99]"
+    assert len({line.index("±") for line in lines if "±" in line}) == 1
+
+
+def test_a_result_pickles_whatever_its_key():
+    result = estimate(QUEUE, 64, sort=sorts.ByKey(lambda x, j: x), rng=1)
+    copy = pickle.loads(pickle.dumps(result))
+    assert repr(copy) == repr(result) and np.array_equal(copy.replicates, result.replicates)
+    assert isinstance(result.sort, sorts.ByKey) and isinstance(copy.points, points.Sobol)
+
+
+def test_simulate_says_why_it_has_one_replication():
+    with pytest.raises(ValueError, match="yields the states of one replication"):
+        arqmc.simulate(QUEUE, 64, replications=32)
+
+
 def test_one_replication():
     with pytest.warns(ReliabilityWarning, match="no standard error") as caught:
         result = estimate(QUEUE, 64, replications=1)
@@ -47,6 +68,28 @@ def test_one_replication():
 def test_untrustworthy_replicates_are_flagged(cost, cause):
     with pytest.warns(ReliabilityWarning, match=cause):
         estimate(one_step(cost), 64, rng=1)
+
+
+@pytest.mark.parametrize(
+    "cost", [lambda x: x < 1 / 3, np.square, np.positive], ids=["two values", "long symmetric tails", "nearly exact"]
+)
+def test_sound_replicates_are_seldom_flagged(cost):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        for seed in range(60):
+            estimate(one_step(cost), 256, rng=seed)
+    assert len(caught) <= 8
+
+
+@pytest.mark.parametrize(("edge", "advice"), [(1e-4, "raise n"), (0.5 + 1e-4, "use more replications")])
+def test_the_advice_on_equal_replicates_helps(edge, advice):
+    chain = one_step(lambda x: x < edge)
+    with pytest.warns(ReliabilityWarning, match=f"too often equal.*{advice}"):
+        estimate(chain, 256, rng=1)
+    with warnings.catch_warnings(action="error"):
+        better = (
+            estimate(chain, 2**12, rng=1) if advice == "raise n" else estimate(chain, 256, replications=2000, rng=1)
+        )
+    assert_near(better, edge, within=3e-5)
 
 
 @pytest.mark.filterwarnings("error")
@@ -71,6 +114,31 @@ def test_tolerance_out_of_reach_or_fooled_by_zeros():
     with pytest.warns(ReliabilityWarning, match="not reached at n=1,024"):
         estimate(QUEUE, atol=1e-12, max_n=1024)
     assert estimate(one_step(lambda x: x < 3e-5), rtol=0.5, rng=1).mean == pytest.approx(3e-5, rel=0.5)
+
+
+def test_a_tolerance_holds_for_every_output():
+    # The errors fall alike, a factor of 3 apart, so one output meets the tolerance while the other is close.
+    chain = one_step(lambda x: np.column_stack([x, 3 * x]))
+    result = estimate(chain, method="mc", atol=3e-3, rng=1)
+    assert np.all(result.confidence_interval()[1] - result.mean <= 3e-3)
+
+
+@pytest.mark.filterwarnings("ignore:.*too often equal")
+def test_a_lucky_error_bar_does_not_end_a_tolerance():
+    """At the first n, most runs miss the jump, and see only the tiny error of the slope."""
+    chain = one_step(lambda x: x + 1000 * (x < 3e-5))
+    sizes = [estimate(chain, atol=0.01, rng=seed).n for seed in range(10)]
+    assert min(sizes) > 256
+
+
+def test_compare_keeps_settings_apart_and_whole():
+    keys = [sorts.ByKey(lambda x, j: x), sorts.ByKey(lambda x, j: -x)]
+    chain = one_step(lambda x: {"x": x, "square": x * x})
+    table = arqmc.compare(chain, [31, 61, 127], method="array", points=points.Lattice(), sort=keys, rng=1)
+    assert table.groupby(["setting", "output"])["n"].nunique().tolist() == [3] * 4
+    for output in ("square", 1):
+        drawn = arqmc.plot_comparison(table, output).axes[0].lines[0].get_ydata()
+        np.testing.assert_array_equal(drawn, table["variance"][1:6:2])
 
 
 def test_compare_and_its_plot():

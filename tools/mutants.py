@@ -13,6 +13,9 @@ TESTS = {
     "coupling": "steady_state",
     "maps": "steady_state",
     "workers": "workers",
+    "estimate": "results",
+    "distribution": "distribution",
+    "jackknife": "arithmetic",
 }  # by a word in the file's name; otherwise the loop's
 
 # The file under arqmc/, the text to find, and what to put there.
@@ -41,6 +44,14 @@ MUTANTS = {
     "couple numbered maps forward": ("_maps.py", "else (move, current)", "else (current, move)"),
     "couple a monotone chain forward": ("_coupling.py", "history[-loop.j :])", "history[-loop.j :][::-1])"),
     "restart with the draws in the wrong order": ("_coupling.py", "[earlier, recent]", "[recent, earlier]"),
+    "meet a tolerance on any one output": (
+        "_methods/estimate.py",
+        "met = np.all(error <= allowed)",
+        "met = np.any(error <= allowed)",
+    ),
+    "let a lucky error bar meet a tolerance": ("_methods/estimate.py", "met and was_close and", "met and"),
+    "thin a law at a fixed offset": ("_methods/distribution.py", "thinned(room, rng.random())", "thinned(room, 0)"),
+    "shrink a function's error": ("_results/jackknife.py", "(len(without) - 1) * (without", "(without"),
     "give two workers one stream": ("_workers.py", "yield seed\n", "yield seeds[len(taken) - 1]\n"),
 }
 

@@ -69,7 +69,7 @@ def compare(
         for how, which, order in itertools.product(*map(_as_list, (method, points, sort)))
     )
     labelled = zip(_labels(settings), settings, strict=True)
-    plans = [(label, Plan(chain, n, *setting)) for label, setting in labelled for n in sizes]
+    plans = [(label, Plan(chain, n, *setting, workers=workers)) for label, setting in labelled for n in sizes]
 
     def timed(plan: Plan) -> tuple[Any, float]:
         plan.check_randomized()
@@ -77,7 +77,7 @@ def compare(
         result = run_plan(plan, replications, rng, workers, progress)
         return result, (time.perf_counter() - start) / replications
 
-    reference, reference_seconds = timed(Plan(chain, max(sizes), "mc", None, None))
+    reference, reference_seconds = timed(Plan(chain, max(sizes), "mc", None, None, workers=workers))
     rows = []
     for label, plan in plans:
         result, seconds = timed(plan)

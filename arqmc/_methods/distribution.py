@@ -63,7 +63,7 @@ def distribution(
     3.9
     """
     checks.function("of", of, "x", optional=True)
-    plan = Plan(chain, n, method, points, sort, stepped=True)
+    plan = Plan(chain, n, method, points, sort, stepped=True, workers=workers)
     check_end(plan.chain)
     if of is None and plan.chain.x0.size > 1:
         raise ValueError(

@@ -131,7 +131,9 @@ class Distribution(Tabulated):
     def _atoms(self) -> Floats:
         # Thinning puts the mass of several chains on one value, though never on many more than this.
         kept = min(self._chains, len(self.values) * capacity(self.n))
-        return self._pooled.values[self._pooled.masses * kept >= ATOM]
+        heavy = self._pooled.values[self._pooled.masses * kept >= ATOM]
+        # A lattice can tie many chains of one replication, on a value that no other has.
+        return heavy[np.sum([np.isin(heavy, values) for values in self.values], axis=0) > 1]
 
     def _cdf(self, t: Floats) -> Estimate:
         return self._estimate(np.array([law.cdf(t) for law in self._laws]), "t", t)

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._support.checks import Floats
 from .._support.warnings import warn
+from . import jackknife
 from .labels import Labels
 
 if TYPE_CHECKING:
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 FEWEST_DIFFERENT = 5  # replicates that differ from a value which most of them have
 FEWEST_FOR_SKEW = 16
 LONG_TAIL = 3  # interquartile ranges from the median; a normal law's is 4 standard deviations
+LAST_DIGITS = 1e-9  # relative; one chain's share of a mean is larger at any n
 JUDGED_POINTS = 15  # of a curve
 
 E = TypeVar("E", bound="Estimate")
@@ -48,11 +50,11 @@ def mostly_equal(replicates: Floats) -> bool:
 
 
 def _fault_of_curve(curve: Floats) -> str | None:
-    """A fault of most of the points that vary. A curve may well be certain at some, and has many chances of a fluke."""
-    varying = np.flatnonzero(np.ptp(curve, axis=1))
-    if not len(varying):
+    """A fault of the points that hold most of the error. A curve may well be certain at others, or thin out."""
+    errors = np.cumsum(jackknife.standard_error(curve.T))
+    if len(curve) == 1 or errors[-1] == 0:
         return _fault(curve[-1])
-    judged = varying[np.linspace(0, len(varying) - 1, min(len(varying), JUDGED_POINTS)).astype(int)]
+    judged = np.searchsorted(errors, errors[-1] * (np.arange(JUDGED_POINTS) + 0.5) / JUDGED_POINTS)
     faults = [fault for point in judged if (fault := _fault(curve[point])) is not None]
     return faults[-1] if 2 * len(faults) > len(judged) else None
 
@@ -61,7 +63,11 @@ def _fault(values: Floats) -> str | None:
     m = len(values)
     usual = np.sort(values)[m // 2]
     equal = np.count_nonzero(values == usual)
-    if equal > max(1, m / 2) and (m - equal < FEWEST_DIFFERENT or _skewed(values)):
+    if equal > max(1, m / 2):
+        # A net gives a linear cost exactly, but for rare slips to either side, most of them in the last digits.
+        slips = usual != 0 and (values.min() < usual < values.max() or 0 < np.ptp(values) < LAST_DIGITS * abs(usual))
+        if slips or (m - equal >= FEWEST_DIFFERENT and not _skewed(values)):
+            return None
         # Larger arrays see more of a rare event, but a count that stratification has fixed to within one stays so.
         advice = "the cost may be a rare event: raise n, or use splitting" if usual == 0 else "use more replications"
         if equal == m:

@@ -35,7 +35,7 @@ class Labels(NamedTuple):
         if self.along is None:
             return label
         where = f"{self.along[0]} {self.along[1][point]:.7g}"
-        return where if label == "mean" else f"{label}, {where}"
+        return where if outputs[which] is None and title == "mean" else f"{label}, {where}"
 
     def select(self, key: Any) -> tuple[tuple[Any, ...], "Labels"]:
         """An index for each axis, and the labels of what they leave. A lone key is for the outputs, if any."""
