@@ -1,4 +1,12 @@
-"""How often the 95% interval covers the exact mean, and how often a warning says not to trust it."""
+"""How often the 95% interval covers the exact mean, and how often a warning says not to trust it.
+
+Arguments name the parts to run: "points", or functions of questions.py.
+"""
+
+import sys
+import warnings
+from collections import defaultdict
+from collections.abc import Callable
 
 import numpy as np
 
@@ -6,9 +14,10 @@ import arqmc
 from arqmc import points
 from arqmc._results.doubts import doubt
 
+from .questions import QUESTIONS, Answers
 from .timing import report
 
-RUNS, REPLICATIONS, N = 2000, 32, 256
+RUNS, REPLICATIONS, N = 1000, 32, 256
 POINT_SETS = [
     points.Sobol(),
     points.Sobol(scramble="nested"),
@@ -37,25 +46,49 @@ def step(x: np.ndarray, u: np.ndarray, j: int) -> np.ndarray:
     return u[:, 0] if j == 1 else np.where(y < 0.5, mass, 1 - mass)
 
 
-def entry(replicates: np.ndarray, exact: float) -> str:
-    results = [arqmc.Estimate(run) for run in replicates.reshape(RUNS, REPLICATIONS)]
-    covered = np.array([low <= exact <= high for low, high in (result.confidence_interval() for result in results)])
-    warned = np.array([doubt(result) is not None for result in results])
-    return f"{100 * covered.mean():.1f} / {100 * warned.mean():.0f} / {100 * np.mean(~covered & ~warned):.1f}"
+def covers(result: arqmc.Estimate, exact: float) -> float:
+    """Along a curve, the share of its points."""
+    low, high = result.confidence_interval()
+    return np.mean((low <= exact) & (exact <= high))
+
+
+def percentages(covered: np.ndarray, warned: np.ndarray) -> list[str]:
+    """Covered; warned; missed with no warning."""
+    return [
+        f"{100 * covered.mean():.1f}",
+        f"{100 * warned.mean():.0f}",
+        f"{100 * np.mean((1 - covered) * ~warned):.1f}",
+    ]
+
+
+def point_set_row(which: points.PointSet) -> list[str]:
+    chain = arqmc.Chain(0, step, steps=2, final=lambda x: np.column_stack([cost(x) for cost, _ in COSTS.values()]))
+    result = arqmc.estimate(chain, N, points=which, replications=RUNS * REPLICATIONS, rng=1)
+    row = [repr(which)]
+    for column, (_, exact) in zip(result.replicates.T, COSTS.values(), strict=True):
+        runs = [arqmc.Estimate(run) for run in column.reshape(RUNS, REPLICATIONS)]
+        covered, warned = np.array([covers(run, exact) for run in runs]), np.array([bool(doubt(run)) for run in runs])
+        row.append(" / ".join(percentages(covered, warned)))
+    return row
+
+
+def question_rows(question: Callable[[int], Answers]) -> list[list[str]]:
+    covered, warned = defaultdict(list), defaultdict(list)
+    for seed in range(RUNS):
+        with warnings.catch_warnings(record=True, action="always", category=arqmc.ReliabilityWarning) as caught:
+            answers = question(seed)
+            of_the_run = len(caught)
+            for name, (answer, exact) in answers.items():
+                covered[name].append(covers(answer(), exact))
+                warned[name].append(bool(caught))
+                del caught[of_the_run:]
+    return [[name, *percentages(np.array(covered[name]), np.array(warned[name]))] for name in covered]
 
 
 if __name__ == "__main__":
-    chain = arqmc.Chain(0, step, steps=2, final=lambda x: np.column_stack([cost(x) for cost, _ in COSTS.values()]))
-    rows = []
-    for which in POINT_SETS:
-        name, result = (
-            repr(which),
-            arqmc.estimate(chain, N, points=which, replications=RUNS * REPLICATIONS, rng=1),
-        )
-        rows.append(
-            [
-                name,
-                *(entry(column, exact) for column, (_, exact) in zip(result.replicates.T, COSTS.values(), strict=True)),
-            ]
-        )
-    report(f"Percent of {RUNS} runs covered / warned / missed with no warning", ["points", *COSTS], rows)
+    parts = sys.argv[1:] or ["points", *(question.__name__ for question in QUESTIONS)]
+    if "points" in parts:
+        title = f"Percent of {RUNS} runs covered / warned / missed with no warning"
+        report(title, ["points", *COSTS], map(point_set_row, POINT_SETS))
+    if rows := [row for question in QUESTIONS if question.__name__ in parts for row in question_rows(question)]:
+        report(f"Percent of {RUNS} runs", ["interval", "covered", "warned", "missed with no warning"], rows)

@@ -27,8 +27,12 @@ class Density(NamedTuple):
     chains: Floats  # in the window of each point
 
 
-def density(laws: Sequence[Law], pooled: Law, t: Floats, chains: int) -> Density:
-    """The laws have no atoms. `chains` is the number behind them all."""
+def density(laws: Sequence[Law], pooled: Law, t: Floats, chains: int, *, on_grid: bool = False) -> Density:
+    """The laws have no atoms. `chains` is the number behind them all.
+
+    Chance narrows a few windows in a hundred. On a fine grid they would show as spikes, so neighbours outvote them.
+    """
+    from scipy.ndimage import median_filter
     from scipy.special import stdtrit
 
     values = pooled.values
@@ -49,6 +53,8 @@ def density(laws: Sequence[Law], pooled: Law, t: Floats, chains: int) -> Density
         gaps = fits[:, k, None] - fits[:, k + 1 :]
         differs = np.abs(gaps.mean(axis=0)) > limit * jackknife.standard_error(gaps)
         chosen[(differs & (counts[k + 1 :] >= FEWEST_TO_JUDGE)).any(axis=0)] = k + 1
+    if on_grid:
+        chosen = median_filter(chosen, 5, mode="nearest")
     chosen, points = np.minimum(chosen + SAFETY, WIDTHS - 1), np.arange(len(t))
     return Density(fits[:, chosen, points] * supported, counts[chosen, points] * supported)
 

@@ -104,7 +104,7 @@ class Distribution(Tabulated):
         """Draw the "cdf" or the "density" with its band, on these axes or new ones, and give the axes."""
         low, high = self._pooled.quantile(np.array([0.001, 0.999]))
         if checks.choice("kind", kind, ("cdf", "density")) == "density":
-            curve = self._density(np.linspace(low, high, 100))[0]
+            curve = self._density(np.linspace(low, high, 100), on_grid=True)[0]
         else:
             margin = 0.03 * (high - low or abs(high) or 1)
             # Both sides of each jump, so that it is drawn upright.
@@ -152,7 +152,7 @@ class Distribution(Tabulated):
         slope = reach / np.where(half > 0, half, 1)
         return self._estimate(value - slope * (shares - jackknife.mean(shares)), "p", p)
 
-    def _density(self, t: Floats) -> tuple[Estimate, Floats]:
+    def _density(self, t: Floats, *, on_grid: bool = False) -> tuple[Estimate, Floats]:
         if len(self.values) == 1:
             raise ValueError("a density needs error bars to choose its window: use randomized points and replications")
         atoms = self._atoms
@@ -164,7 +164,7 @@ class Distribution(Tabulated):
             )
         nothing = Law(np.zeros(1), np.zeros(1))
         laws = [rest if len((rest := law.without(atoms)).values) else nothing for law in self._laws]
-        replicates, chains = density.density(laws, pooled, t.ravel(), self._chains)
+        replicates, chains = density.density(laws, pooled, t.ravel(), self._chains, on_grid=on_grid)
         return self._estimate(replicates.reshape(len(laws), *t.shape), "t", t), chains
 
     def _estimate(self, replicates: Floats, label: str, at: Floats) -> Estimate:

@@ -7,7 +7,6 @@ import numpy as np
 
 from .._support.checks import Floats
 from .._support.warnings import warn
-from . import jackknife
 from .labels import Labels
 
 if TYPE_CHECKING:
@@ -17,7 +16,7 @@ FEWEST_DIFFERENT = 5  # replicates that differ from a value which most of them h
 FEWEST_FOR_SKEW = 16
 LONG_TAIL = 3  # interquartile ranges from the median; a normal law's is 4 standard deviations
 LAST_DIGITS = 1e-9  # relative; one chain's share of a mean is larger at any n
-JUDGED_POINTS = 15  # of a curve
+JUDGED_POINTS = 7  # of a curve
 
 E = TypeVar("E", bound="Estimate")
 
@@ -51,7 +50,7 @@ def mostly_equal(replicates: Floats) -> bool:
 
 def _fault_of_curve(curve: Floats) -> str | None:
     """A fault of the points that hold most of the error. A curve may well be certain at others, or thin out."""
-    errors = np.cumsum(jackknife.standard_error(curve.T))
+    errors = np.cumsum(np.abs(np.diff(curve)).sum(axis=1))
     if len(curve) == 1 or errors[-1] == 0:
         return _fault(curve[-1])
     judged = np.searchsorted(errors, errors[-1] * (np.arange(JUDGED_POINTS) + 0.5) / JUDGED_POINTS)
@@ -83,7 +82,8 @@ def _fault(values: Floats) -> str | None:
 
 def _skewness(values: Floats) -> float:
     deviations = (values - values.mean()) / (np.ptp(values) or math.nan)
-    return np.mean(deviations**3) / np.mean(deviations**2) ** 1.5
+    squares = deviations * deviations
+    return math.sqrt(len(values)) * (squares @ deviations) / squares.sum() ** 1.5
 
 
 def _skewed(values: Floats) -> bool:
