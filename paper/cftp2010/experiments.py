@@ -40,7 +40,7 @@ def _steady_state(case: str, n: int, algorithm: str = "backward", **options: Any
     return arqmc.steady_state(MATRICES[case], state_costs, n, algorithm, workers=1, **options)
 
 
-def _run(case: str, method: str, k: int, m: int, rng: np.random.Generator, **options: Any) -> arqmc.SteadyState:
+def run_method(case: str, method: str, k: int, m: int, rng: np.random.Generator, **options: Any) -> arqmc.SteadyState:
     n, how, points = named_method(METHODS[method], k)
     return _steady_state(case, n, method=how, points=points, replications=m, rng=rng, **options)
 
@@ -50,14 +50,14 @@ def monte_carlo(streams: Streams, case: str, k: int, m: int) -> Arrays:
 
 
 def backward(streams: Streams, case: str, method: str, ks: list[int], m: int) -> Arrays:
-    return sweep(streams, ks, lambda k, rng: _run(case, method, k, m, rng))
+    return sweep(streams, ks, lambda k, rng: run_method(case, method, k, m, rng))
 
 
 def by_average_cost(streams: Streams, case: str, cost: str, ks: list[int], m: int) -> Arrays:
     # In whole numbers, so that equal averages tie in whatever order they are summed.
     values = np.round(2**20 * state_costs(np.arange(16))[:, STATE_COSTS.index(cost)])
     sort = arqmc.sorts.ByKey(lambda x, j: values[x.astype(int)].sum(axis=1))
-    return sweep(streams, ks, lambda k, rng: _run(case, "Array-Sobol", k, m, rng, sort=sort))
+    return sweep(streams, ks, lambda k, rng: run_method(case, "Array-Sobol", k, m, rng, sort=sort))
 
 
 def printed_horizon(case: str, method: str, k: int) -> int:
@@ -67,11 +67,13 @@ def printed_horizon(case: str, method: str, k: int) -> int:
 
 def forward(streams: Streams, case: str, method: str, ks: list[int], m: int) -> Arrays:
     def run(k: int, rng: np.random.Generator) -> arqmc.Estimate:
-        return _run(case, method, k, m, rng, algorithm="forward", t1=printed_horizon(case, method, k))
+        return run_method(case, method, k, m, rng, algorithm="forward", t1=printed_horizon(case, method, k))
 
     results = sweep(streams, ks, run)
     if case in WALKS:
-        results["pilot_t1"] = [_run(case, method, k, 2, streams(100 + k), algorithm="forward").t1 or 0 for k in ks]
+        results["pilot_t1"] = [
+            run_method(case, method, k, 2, streams(100 + k), algorithm="forward").t1 or 0 for k in ks
+        ]
     return results
 
 
@@ -86,19 +88,19 @@ def not_coalesced(streams: Streams, case: str) -> Arrays:
 
 
 def by_horizon(streams: Streams, case: str, method: str, k: int, horizons: list[int], m: int) -> Arrays:
-    return sweep(streams, horizons, lambda t1, rng: _run(case, method, k, m, rng, algorithm="forward", t1=t1))
+    return sweep(streams, horizons, lambda t1, rng: run_method(case, method, k, m, rng, algorithm="forward", t1=t1))
 
 
 def forward_classical(streams: Streams, case: str, restarts: str, ks: list[int], m: int) -> Arrays:
     """Section 4, if a restart takes further coordinates of the process's own point."""
     setting = {"algorithm": "forward", "t1": SHORT_HORIZONS[case], "restarts": restarts}
-    return sweep(streams, ks, lambda k, rng: _run(case, "Classical-Korobov", k, m, rng, **setting))
+    return sweep(streams, ks, lambda k, rng: run_method(case, "Classical-Korobov", k, m, rng, **setting))
 
 
 def second_option(streams: Streams, restarts: str, k: int, m: int) -> Arrays:
     """Of Section 5, if the processes that restart form an array of their own. For each of the P2_HORIZONS."""
     setting = {"algorithm": "forward", "restarts": restarts}
-    return sweep(streams, P2_HORIZONS, lambda t1, rng: _run("P2", "Array-Sobol", k, m, rng, t1=t1, **setting))
+    return sweep(streams, P2_HORIZONS, lambda t1, rng: run_method("P2", "Array-Sobol", k, m, rng, t1=t1, **setting))
 
 
 def _between_corners(x: NDArray[np.float64], u: NDArray[np.float64], j: int) -> NDArray[np.float64]:

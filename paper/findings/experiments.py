@@ -8,9 +8,11 @@ import numpy as np
 import arqmc
 from arqmc import models, points, sorts
 
+from ..cftp2010 import experiments as cftp2010
 from ..jobs import Arrays, Job, Streams, job, monte_carlo, reference, sweep
 from ..problems import (
     ARRAY_MULTIPLIERS,
+    HORIZONS,
     MATRICES,
     QUEUES,
     by_named_method,
@@ -136,13 +138,21 @@ def whole_lattice(streams: Streams, rho: float, method: str, ks: list[int], m: i
     return sweep(streams, ks, run)
 
 
-def classical_forward(streams: Streams, sigma: float, t1: int, ks: list[int], m: int) -> Arrays:
-    def run(k: int, rng: np.random.Generator) -> arqmc.Estimate:
-        n, method, which = named_method("Classical-Korobov-Baker", k)
-        setting: dict[str, Any] = {"method": method, "points": which, "replications": m, "workers": 1}
-        return arqmc.steady_state(models.ClippedWalk(sigma), lambda x: x, n, "forward", t1=t1, rng=rng, **setting)
+def classical_forward(streams: Streams, sigma: float, t1: int, ks: list[int], m: int, restarts: str = "mc") -> Arrays:
+    return _classical(streams, f"sigma={sigma}", ks, m, t1=t1, restarts=restarts)
 
-    return sweep(streams, ks, run)
+
+def classical_as_stated(streams: Streams, name: str, ks: list[int], m: int) -> Arrays:
+    """Section 4's forward algorithm, at the T1 of Table 2."""
+    return _classical(streams, name, ks, m, t1=HORIZONS[name], restarts="same")
+
+
+def _classical(streams: Streams, case: str, ks: list[int], m: int, **options: Any) -> Arrays:
+    return sweep(
+        streams,
+        ks,
+        lambda k, rng: cftp2010.run_method(case, "Classical-Korobov", k, m, rng, algorithm="forward", **options),
+    )
 
 
 def _finding(function: Callable[..., Arrays], sizes: Sizes, /, *label: object, **parameters: Any) -> Job:
@@ -187,6 +197,7 @@ def _cftp2010(settings: Settings) -> Iterator[Job]:
     )
     for name in MATRICES:
         yield job(algorithm1, "findings", "algorithm1", name, name=name, n=2 ** few.ks[0])
+        yield _finding(classical_as_stated, whole, "stated", name, name=name)
         for algorithm, study in WHOLE_ARRAY.items():
             yield _finding(nearest_multiplier, largest, study, name, "nearest", name=name, algorithm=algorithm)
         for method in ARRAY_METHODS:
@@ -194,6 +205,7 @@ def _cftp2010(settings: Settings) -> Iterator[Job]:
                 yield _finding(function, few if name == "P3" else whole, study, name, method, name=name, method=method)
     for sigma, t1 in CLASSICAL_HORIZONS.items():
         yield _finding(classical_forward, few, "classical", sigma, sigma=sigma, t1=t1)
+        yield _finding(classical_forward, few, "doubling", sigma, sigma=sigma, t1=1, restarts="same")
     for method in ARRAY_METHODS:
         for ties in TIES:
             yield _finding(coupling_ties, rejected, "ties", ties, method, method=method, ties=ties)

@@ -185,8 +185,9 @@ def _classical_matrices(runs: Runs) -> Iterator[Cell]:
     """The classical rows of Table 2 repeat those of Table 1 to the last digit."""
     paper, method = runs.of("cftp2010"), "Classical-Korobov"
     for matrix, (output, cost) in itertools.product(MATRICES, enumerate(STATE_COSTS)):
-        run, reference = paper(matrix, "backward", method), paper(matrix, "reference")
-        yield from _read("backward", gain_cells(f"{matrix} {cost}", method, run, reference, output, "efficiency"))
+        for reading, run in (("backward", paper(matrix, "backward", method)), (STATED, runs("stated", matrix))):
+            cells = gain_cells(f"{matrix} {cost}", method, run, paper(matrix, "reference"), output, "efficiency")
+            yield from _read(reading, cells)
 
 
 def _classical_forward(runs: Runs) -> Iterator[Cell]:
@@ -196,8 +197,9 @@ def _classical_forward(runs: Runs) -> Iterator[Cell]:
         case = f"sigma={sigma}"
         backward, reference = paper(case, "backward", method), paper(case, "reference")
         yield from _read("backward", gain_cells(case, method, backward, reference, measure="efficiency"))
-        for gain in gain_cells(case, method, runs("classical", sigma), reference):
-            yield dataclasses.replace(gain, measure="efficiency", reading="forward")
+        for reading, study in (("forward", "classical"), ("forward, doubling from 1", "doubling")):
+            for gain in gain_cells(case, method, runs(study, sigma), reference):
+                yield dataclasses.replace(gain, measure="efficiency", reading=reading)
 
 
 def _walk_keys(runs: Runs) -> Iterator[Cell]:
