@@ -47,7 +47,7 @@ def places(what: str, given: Labels, wanted: Labels) -> list[int] | slice:
         return slice(None)
     raise ValueError(
         f"the labels of {what} must be those of the matrix's rows, each once, but {_difference(given, wanted)}; "
-        "to go by position, give .to_numpy()"
+        "reindex it, or give .to_numpy() to go by position"
     )
 
 

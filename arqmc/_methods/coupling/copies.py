@@ -32,6 +32,8 @@ class Copies(Compiled):
     Without, they are all the states of a finite chain, so that a process is a whole map from states to states.
     """
 
+    x0_is_given = False
+
     def __init__(self, inner: BaseChain, starts: Floats, minimal: int | None = None, steps: int | None = None) -> None:
         self.inner, self.starts, self.minimal, self.steps = inner, starts, minimal, steps
         self.is_map = minimal is None

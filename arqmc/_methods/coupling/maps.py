@@ -20,6 +20,8 @@ MOST_STATES, MOST_EDGES, MOST_MAPS = 64, 32, 4096  # past these, listing the map
 class BackwardMap(Compiled):
     """The map from each state j steps ago to the state now. It costs the state it collapses to."""
 
+    x0_is_given = False
+
     def __init__(self, chain: Coupled, costs: Costs) -> None:
         self.pieces, self.costs = chain.pieces, costs
         super().__init__()

@@ -10,6 +10,8 @@ from ..._kernels import loop
 from ..._support.checks import Floats
 from .copies import Copies
 
+TRIALS, FEWEST_TRIALS = 32, 4
+LARGE = 64  # coordinates of a process, past which the fewest trials must do
 PROCESSES = 2**12
 COORDINATES = 2**22  # of all the processes together, where each is large
 
@@ -41,12 +43,17 @@ def coupling_times(copies: Copies, n: int, seed: int) -> Floats:
     return np.array(times, float)
 
 
-def choose_t1(copies: Copies, n: int, seed: int) -> int:
-    """A horizon that leaves so few chains to plain Monte Carlo that they do not undo the array's gain."""
+def first_trials(copies: Copies, seed: int) -> Floats:
+    """A few coupling times, which show soon whether the copies can meet at all."""
+    return coupling_times(copies, TRIALS if copies.starts.size <= LARGE else FEWEST_TRIALS, seed)
+
+
+def choose_t1(copies: Copies, n: int, method: str, seed: int) -> int:
+    """A horizon that leaves so few chains to restart that they do not undo the gain of the points."""
     times = coupling_times(copies, min(PROCESSES, COORDINATES // copies.starts.size), seed)
     late = np.quantile(times, 0.9, method="lower")
     excess = times[times > late] - late
-    if not len(excess):
+    if method == "mc" or not len(excess):  # Monte Carlo has no gain to protect
         return int(late)
     # The tail is geometric, so extrapolate it.
     left_over = min(1e-3, 0.03 / math.sqrt(n))

@@ -11,7 +11,7 @@ from ..._chains.callbacks import OfState, Shape, as_rows, as_states, returned
 from ..._chains.compiled import Compiled
 from ..._chains.finite import FiniteChain
 from ..._chains.finite.labels import Labels, is_pandas
-from ..._chains.finite.matrices import transition_matrix
+from ..._chains.finite.matrices import Pieces, transition_matrix
 from ..._chains.finite.values import Costs, read_costs
 from ..._chains.monotone import MonotoneChain, extremes
 from ..._chains.tuned import TunedChain, untuned
@@ -23,8 +23,6 @@ from ..._support.warnings import warn
 from ...sorts import Sort
 from . import couplings, maps, pilot, premises
 from .copies import Copies
-
-TRIALS = 4  # processes, which show soon whether the copies can meet at all
 
 
 class Problem(NamedTuple):
@@ -54,12 +52,12 @@ def pose(model: Any, cost: Any, algorithm: str | None, sort: Sort | None, held: 
     values[~recurrent] = 0
     costs = Costs(checks.finite("cost", values), costs.names)
 
-    extremes_only = _two_copies_suit(len(labels), algorithm, sort) and couplings.is_monotone(matrix)
+    extremes_only = couplings.is_monotone(matrix) and _two_copies_suit(matrix, algorithm, sort)
     if not extremes_only and len(labels) <= checks.MAX_DIMENSION:
         memory.require(8 * held * len(labels), f"n={held:,} with a copy from each of {len(labels):,} states")
     for copies in couplings.candidates(matrix, extremes_only=extremes_only, seed=seed):
         try:
-            return Problem(copies, costs, pilot.coupling_times(copies, TRIALS, seed))
+            return Problem(copies, costs, pilot.first_trials(copies, seed))
         except pilot.StillApart:
             continue
     raise ValueError(
@@ -73,16 +71,19 @@ def _monotone(chain: BaseChain, cost: OfState, seed: int) -> Problem:
     copies = Copies(chain, checks.state("the list of bottom and top", np.concatenate([bottoms, tops])), len(bottoms))
     if not isinstance(chain, Compiled):  # a built-in model is known to be monotone
         premises.check(copies, seed)
-    return Problem(copies, cost, pilot.coupling_times(copies, TRIALS, seed))
+    return Problem(copies, cost, pilot.first_trials(copies, seed))
 
 
-def _two_copies_suit(size: int, algorithm: str | None, sort: Sort | None) -> bool:
+def _two_copies_suit(matrix: Any, algorithm: str | None, sort: Sort | None) -> bool:
     """Rather than one from each state of a monotone matrix."""
+    size = matrix.shape[0]
     if size > checks.MAX_DIMENSION:
         return True
-    # Whole maps spare a backward step its replay, and a given sort expects them unless it has two weights.
-    sorts_two = sort is None or np.shape(sort.key)[-1:] == (2,)  # type: ignore[arg-type]
-    return size > maps.MOST_STATES and algorithm != "backward" and sorts_two
+    if algorithm == "backward":  # whole maps spare each step its replay
+        return False
+    if sort is not None:  # it expects a copy from each state, unless it has weights for two
+        return size > 2 and np.shape(sort.key)[-1:] == (2,)  # type: ignore[arg-type]
+    return maps.NumberedMaps.listing(couplings.Coupled(Pieces.by_inversion(matrix)), None, None) is None
 
 
 def _table(cost: Any, labels: Labels) -> Costs:

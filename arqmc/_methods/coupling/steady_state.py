@@ -15,6 +15,7 @@ from ..._chains.finite.values import Costs
 from ..._chains.monotone import MonotoneChain
 from ..._engine.plan import METHODS, Plan, Poll
 from ..._engine.workers import Workers, replicate
+from ..._results.display import Row
 from ..._results.doubts import vetted
 from ..._results.estimate import Estimate
 from ..._support import checks, memory
@@ -25,6 +26,10 @@ from ..estimate import run_plan
 from . import backward, forward, maps, pilot, problems
 from .copies import Copies, Sampler
 from .couplings import Coupled
+
+# Backward, an array loses its gain as it thins out, which takes this many steps to matter. Forward, it has a pilot to
+# pay for, which takes this large an n.
+SLOW_COUPLING, LARGE_N = 5, 512
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,6 +62,12 @@ class SteadyState(Estimate):
     @property
     def algorithm(self) -> str:
         return "backward" if self.t1 is None else "forward"
+
+    def _rows(self) -> list[Row]:
+        text = self.algorithm if self.t1 is None else f"forward from {self.t1:,} steps back"
+        if self.restarted is not None:
+            text += f", {100 * self.restarted:.2g}% restarted"
+        return [*super()._rows(), Row("coupling", text)]
 
 
 def steady_state(
@@ -117,24 +128,24 @@ def steady_state(
     rng = checks.generator(rng)
     pilot_seed = checks.side_seed(rng)
     problem = problems.pose(model, cost, algorithm, sort, n if method == "array" else 1, pilot_seed)
-    copies, algorithm = problem.copies, algorithm or _suitable_algorithm(problem, method, points)
+    copies, algorithm = problem.copies, algorithm or _suitable_algorithm(problem, n, method)
     sort = sort or ByKey(np.ones(copies.starts.size))
     shown_sort = sort if method == "array" else None
 
     if algorithm == "backward" and copies.is_map:
-        plan = _plan(copies, problem.cost, n, method, points, sort)
+        plan = _plan(copies, problem.cost, n, method, points, sort, workers)
         whole = run_plan(plan, replications, rng, workers, progress)
         attributes = {each.name: getattr(whole, each.name) for each in fields(whole) if each.init}
         return vetted(SteadyState(**attributes | {"sort": shown_sort}))
 
     if algorithm == "forward":
-        t1 = t1 or pilot.choose_t1(copies, n, pilot_seed)
+        t1 = t1 or pilot.choose_t1(copies, n, method, pilot_seed)
     if problem.times.max() > (t1 or 0):
         memory.require(16 * n * copies.d * problem.times.max(), f"the draws of n={n:,} chains that have not coalesced")
     # A path that restarts along its own point has no bound on its length.
     if t1 is not None and not (restarts == "same" and method == "rqmc"):
         copies = copies.over(t1)
-    plan = _plan(copies, None, n, method, points, sort)
+    plan = _plan(copies, None, n, method, points, sort, workers)
     if t1 is None:
         sampler = functools.partial(backward.sampler, plan, copies)
     else:
@@ -167,11 +178,15 @@ def _implied_algorithm(algorithm: str | None, t1: int | None, restarts: str) -> 
 
 
 # benchmarks/coupling.py measures this choice.
-def _suitable_algorithm(problem: problems.Problem, method: str, points: PointSet | None) -> str:
-    return "backward" if problem.copies.is_map else "forward"
+def _suitable_algorithm(problem: problems.Problem, n: int, method: str) -> str:
+    if not problem.copies.is_map:  # each backward step would repeat all the earlier ones
+        return "forward"
+    return "forward" if method == "array" and n >= LARGE_N and problem.times.mean() > SLOW_COUPLING else "backward"
 
 
-def _plan(copies: Copies, costs: object, n: int, method: str, points: PointSet | None, sort: Sort) -> Plan:
+def _plan(
+    copies: Copies, costs: object, n: int, method: str, points: PointSet | None, sort: Sort, workers: Workers
+) -> Plan:
     """With a table of costs, for backward maps, which run whole. Without, for a population of the copies."""
     table = costs if isinstance(costs, Costs) else None
     process: BaseChain = copies
@@ -181,7 +196,7 @@ def _plan(copies: Copies, costs: object, n: int, method: str, points: PointSet |
         by_sum = type(sort) is ByKey and np.array_equal(np.asarray(sort.key), np.ones(len(copies.starts)))
         if by_sum and (numbered := maps.NumberedMaps.listing(copies.inner, table, copies.steps)):
             process, sort = numbered, numbered.SORT
-    plan = Plan(process, n, method, points, sort, stepped=table is None)
+    plan = Plan(process, n, method, points, sort, stepped=table is None, workers=workers)
     plan.check_randomized()
     return plan
 
