@@ -1,3 +1,4 @@
+import itertools
 import json
 import os
 import re
@@ -15,7 +16,7 @@ from conftest import ROOT
 from paper import catalogue, jobs, settings, store
 from paper.report import cells, comparison
 from paper.sorting2018.experiments import illustrations, uniform_costs
-from paper.workflow import build, verify
+from paper.workflow import build, stages, verify
 
 SNAKEMAKE = [sys.executable, "-m", "snakemake"]
 FULL = settings.Settings()
@@ -51,31 +52,35 @@ def test_the_whole_workflow_runs_in_another_folder_survives_a_kill_and_tracks_it
     elsewhere, tiny = tmp_path / "elsewhere", settings.Settings("tiny")
     results, log = elsewhere / "results" / "tiny", tmp_path / "first.log"
     (elsewhere / "results" / "full").mkdir(parents=True)
+    # To start Python takes longer than most tiny jobs, so Snakemake finds all but two documents made.
+    left = ("grids2014", "extensions")
+    made = [document for document in catalogue.DOCUMENTS if document not in left]
+    for stage, document in itertools.product(("experiment", "tables", "figures"), made):
+        stages.run(stage, results, tiny, document, "all")
     from_the_clone = [*SNAKEMAKE, "--directory", elsewhere, *TINY]
     from_elsewhere = ["-s", os.path.relpath(project / "Snakefile", elsewhere), *TINY]
     with (
         log.open("w") as file,
         subprocess.Popen(from_the_clone, cwd=project, start_new_session=True, stderr=file) as first,
     ):
-        while log.read_text().count("Finished job") < 3 and first.poll() is None:
+        while "Finished job" not in log.read_text() and first.poll() is None:
             time.sleep(0.05)
         os.killpg(first.pid, signal.SIGKILL)
     written = {path: path.stat().st_mtime_ns for path in results.glob("*/runs/*.npz")}
-    assert written and all(store.load(path) for path in written) and not (results / "report.pdf").exists()
+    assert all(store.load(path) for path in written) and not (results / "report.pdf").exists()
 
     printed = snakemake(elsewhere, *from_elsewhere)
-    kept = [
-        all((results / job.path).stat().st_mtime_ns == written.get(results / job.path) for job in batch)
+    kept = {
+        document: all(path.stat().st_mtime_ns == written.get(path) for path in results.glob(f"{document}/runs/*.npz"))
         for document in catalogue.DOCUMENTS
-        for batch in catalogue.batches(document, tiny).values()
-    ]
-    assert any(kept)  # the last may not have been recorded yet, and a finished job may have been a table
+    }
+    assert all(kept[document] for document in made) and any(kept[document] for document in left)
     assert not list((elsewhere / "results" / "full").iterdir()) and not (project / "results").exists()
     assert (results / "report.pdf").read_bytes().startswith(b"%PDF")
     logs = [path.read_text() for path in (results / "logs").rglob("*.log")]
-    assert "results/tiny" in printed and len(logs) == 3 * len(catalogue.DOCUMENTS) + 2
+    assert "results/tiny" in printed and len(logs) == 3 * len(left) + 2
     assert all("Done in" in text for text in logs)
-    for job in verify.chosen(tiny, ["cftp2010", "markov2008/illustrations"]):
+    for job in verify.chosen(tiny, ["grids2014/illustrations"]):
         assert verify.check(job, results, tiny).match is verify.Match.EXACT
 
     # Every printed row and measure has a cell of ours, whatever the size.

@@ -1,1 +1,1 @@
-CITATION = "Uses of the method for which no document prints numbers"
+"""Uses of the method for which no document prints numbers."""

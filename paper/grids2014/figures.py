@@ -5,12 +5,13 @@ from matplotlib.figure import Figure
 
 from arqmc import curves
 
+from ..report import labels
 from ..report.cells import Floats, variance_samples
 from ..report.convergence import Series, against_n
 from ..report.drawing import hilbert_stages, square
 from ..report.style import COLOURS, legend, panels, variant_look
 from ..store import Runs
-from .experiments import DIMENSIONS, INTEGRANDS
+from .experiments import BASES, DIMENSIONS, INTEGRANDS
 
 
 def stages(runs: Runs) -> Figure:
@@ -90,6 +91,29 @@ def adaptive(runs: Runs) -> Figure:
     return legend(figure)
 
 
+def four_curves(runs: Runs) -> Figure:
+    """Four space-filling curves, each through the centres of equal pieces of the square. Only Lebesgue's jumps."""
+    figure, axes = panels(1, len(labels.CURVES), 1.45)
+    for panel, (curve, name) in zip(axes, labels.CURVES.items(), strict=True):
+        pieces, fine = (81, 9**2) if curve == "peano" else (64, 4**3)
+        x = curves.to_cube((np.arange(pieces * fine) + 0.5) / (pieces * fine), 2, curve=curve)
+        square(panel, name)
+        panel.plot(*x.reshape(pieces, fine, 2).mean(axis=1).T, color=COLOURS[1], linewidth=0.9)
+    return figure
+
+
+def star_discrepancy(runs: Runs) -> Figure:
+    """The exact star discrepancy of n unscrambled points along Hilbert's curve. It falls at the proved rate, which is
+    dotted, in every base, though no n here is a power of the base."""
+    figure, axes = panels(1, 2, 1.7)
+    names = ("points i / n", *(f"van der Corput, base {base}" for base in BASES))
+    for panel, d in zip(axes, DIMENSIONS, strict=False):
+        run = runs("star", d)
+        series = [Series(name, variant_look(i), run["n"], run["star"][:, [i]]) for i, name in enumerate(names)]
+        against_n(panel, series, "star discrepancy", [Fraction(-1, d)], title=f"d = {d}")
+    return legend(figure)
+
+
 FIGURES = {
     "figure1": stages,
     "figure2": lattice,
@@ -98,4 +122,6 @@ FIGURES = {
     "figure5": scrambled,
     "figure6": errors,
     "adaptive": adaptive,
+    "four-curves": four_curves,
+    "star-discrepancy": star_discrepancy,
 }

@@ -1,7 +1,9 @@
-"""The report: Python gathers the numbers, and article.typ sets the pages."""
+"""The article. Python gathers and rounds the numbers; article.typ and each document's section.typ hold the words."""
 
-import functools
 import json
+import shutil
+import string
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -9,87 +11,86 @@ import pandas as pd
 import typst
 
 from .. import catalogue, store
-from ..settings import PRINTED, Settings
-from . import contents, style
-from .comparison import JUDGED, WITH_NUMBERS, read_comparison
-from .layout import Table, printed, read_cells
+from ..settings import PRINTED, ROOT, Settings, studies
+from . import contents, counts, grids, labels, style
+from .comparison import KEY, ledger, read_comparison
+from .layout import read_cells
 from .overview import overview
 
+Data = dict[str, Any]
 
-def _table(document: str, name: str, table: Table, cells: pd.DataFrame, comparison: pd.DataFrame) -> dict[str, Any]:
-    paper, number = table.beside or (document, name.removeprefix("table"))
-    rows = comparison[(comparison["paper"] == paper) & (comparison["table"] == number)]
-    key = ["case", "method", "measure", "k"]
-    if table.beside:
-        rows = rows.assign(verdict="")
-    cells = cells[cells["name"] == name].merge(rows[[*key, "published", "verdict"]], "left", key)
 
-    def entry(cell: Any) -> dict[str, object]:
-        theirs = "" if pd.isna(cell.published) else printed(cell.published, cell.measure)
-        return {
-            "ours": printed(cell.reproduced, cell.measure),
-            "theirs": theirs,
-            "differs": cell.verdict == "differs",
-        }
-
-    grid = table.arrange(cells, entry).fillna("")
-    label = f"Table {name.removeprefix('table')}" if document in WITH_NUMBERS else name
+def _run(folder: Path, settings: Settings) -> Data:
+    """What was run, on what, and at what cost."""
+    records = pd.DataFrame(store.load(folder / job.path)["record"] for job in catalogue.all_jobs(settings))
     return {
-        "title": f"{label}. {table.title}",
-        "header": list(grid.columns),
-        "rows": grid.to_numpy().tolist(),
+        **{key: " and ".join(map(str, records[key].unique())) for key in ("scale", "seed", "library", "processor")},
+        "whole": settings.is_whole,
+        "max_k": settings.max_k,
+        "jobs": len(records),
+        "minutes": labels.significant(records["seconds"].sum() / 60),
+        "megabytes": int(records["megabytes"].max()),
+        "comparable": int((~pd.read_csv(PRINTED)["measure"].isin(["T1", "cpu_seconds"])).sum()),
+        "sizes": {study: vars(settings.sizes(study)) for study in studies()},
     }
 
 
-def _differences(rows: pd.DataFrame) -> list[list[str]]:
-    listed = []
-    for row in rows[rows["verdict"] == "differs"].itertuples():
-        show = functools.partial(printed, measure=row.measure)
-        where = f"{row.case}, {row.method}" + ("" if pd.isna(row.k) else f", k={row.k}")
-        ours = f"{show(row.reproduced)} [{show(row.low)}, {show(row.high)}]"
-        listed.append([row.table, where, show(row.published), ours, row.note])
-    return listed
+def _causes(judged: pd.DataFrame) -> pd.DataFrame:
+    """Each cause has a letter, which its cells carry in the appendix."""
+    lines = counts.cause_lines(judged)
+    return lines.assign(letter=list(string.ascii_lowercase[: len(lines)]))
 
 
-def _caption(draw: Any) -> str:
-    return " ".join(draw.__doc__.split())
+def _beside_the_print(document: str, cells: pd.DataFrame, marked: pd.DataFrame) -> pd.DataFrame:
+    """The cells with their `published` value and their cause's `letter`, where they have them."""
+    places = {name: table.beside for name, table in contents.tables(document).items()}
+    where = [places[name] or (document, name.removeprefix("table")) for name in cells["name"]]
+    cells = cells.assign(paper=[paper for paper, _ in where], table=[table for _, table in where])
+    published = pd.read_csv(PRINTED, dtype={"table": str, "k": "Int64"})
+    return cells.merge(published, "left", KEY).merge(marked[[*KEY, "letter"]], "left", KEY).fillna({"letter": ""})
 
 
-def _section(document: str, folder: Path, comparison: pd.DataFrame) -> dict[str, Any]:
-    cells, rows = read_cells(folder, document), comparison[comparison["paper"] == document]
-    text = catalogue.module(document, "text")
-    return {
-        "name": document,
-        "citation": catalogue.module(document).CITATION,
-        "introduction": text.INTRODUCTION,
-        "agree": int((rows["verdict"] == "agrees").sum()),
-        "judged": int(rows["verdict"].isin(JUDGED).sum()),
-        "tables": [_table(document, *named, cells, comparison) for named in contents.tables(document).items()],
-        "figures": [
-            {"path": f"/{document}/{name}.pdf", "name": name, "caption": _caption(draw)}
-            for name, draw in contents.figures(document).items()
-        ],
-        "discussion": text.discussion(cells, comparison),
-        "differences": _differences(rows),
+def gather(folder: Path, settings: Settings) -> Data:
+    judged = ledger(folder)
+    causes = _causes(judged)
+    letters = causes[["document", "key", "letter"]].rename(columns={"document": "paper", "key": "cause"})
+    marked = judged.merge(letters, on=["paper", "cause"])
+    data: Data = {
+        "run": _run(folder, settings),
+        "citations": {document: catalogue.module(document).CITATION for document in catalogue.PUBLISHED},
+        "count": counts.honest_count(judged).to_dict("index"),
+        "sharper": counts.sharper_test(judged),
+        "causes": causes.assign(cause=causes["cause"].map(labels.phrase)).to_dict("records"),
+        "judged": judged.assign(ratio=judged["reproduced"] / judged["published"])[
+            ["paper", "table", "case", "method", "measure", "verdict", "category", "ratio"]
+        ].to_dict("records"),
+        "cells": {},
+        "grids": {},
+        "captions": {},
     }
+    for document in catalogue.DOCUMENTS:
+        cells = _beside_the_print(document, read_cells(folder, document), marked)
+        for name, table in contents.tables(document).items():
+            own = cells[cells["name"] == name]
+            data["cells"][f"{document}/{name}"] = [grids.quotable(cell, document) for cell in own.itertuples()]
+            data["grids"][f"{document}/{name}"] = grids.panels(table, own, document)
+        for name, draw in contents.figures(document).items():
+            data["captions"][f"{document}/{name}"] = contents.caption(draw)
+    return data
 
 
 def write_report(folder: Path, settings: Settings) -> None:
-    comparison = read_comparison(folder)
-    style.save(overview(comparison), folder / "overview")
-    published = pd.read_csv(PRINTED)
-    jobs = [job for document in catalogue.DOCUMENTS for job in catalogue.jobs(document, settings)]
-    records = pd.DataFrame(store.load(folder / job.path)["record"] for job in jobs)
-    data = {
-        **{key: ", ".join(map(str, records[key].unique())) for key in ("scale", "seed", "library", "processor")},
-        "whole": settings.is_whole,
-        "max_k": settings.max_k,
-        "cost": f"{len(jobs)} jobs took {records['seconds'].sum() / 60:.0f} minutes of processor time, "
-        f"and at most {records['megabytes'].max()} MB each",
-        "comparable": int((~published["measure"].isin(["T1", "cpu_seconds"])).sum()),
-        "sections": [_section(document, folder, comparison) for document in catalogue.DOCUMENTS],
-    }
-    template: Any = Path(__file__).with_name("article.typ").read_bytes()
-    pdf = typst.compile(template, root=str(folder), ignore_system_fonts=True, sys_inputs={"data": json.dumps(data)})
+    style.save(overview(read_comparison(folder)), folder / "overview")
+    data = gather(folder, settings)
+    data["captions"]["overview"] = contents.caption(overview)
+    # Typst reads from one root, so the sources and the figures meet in a folder of their own.
+    with tempfile.TemporaryDirectory() as scratch:
+        sources = {path.relative_to(ROOT / "paper"): path for path in ROOT.glob("paper/*/*.typ")}
+        figures = {Path(f"{name}.pdf"): folder / f"{name}.pdf" for name in data["captions"]}
+        for name, path in (sources | figures).items():
+            (scratch / name).parent.mkdir(exist_ok=True)
+            shutil.copyfile(path, scratch / name)
+        Path(scratch, "data.json").write_text(json.dumps(data), encoding="utf-8")
+        pdf = typst.compile(str(Path(scratch, "report", "article.typ")), root=scratch, ignore_system_fonts=True)
     with store.replacing(folder / "report.pdf") as path:
         path.write_bytes(pdf)

@@ -19,6 +19,7 @@ _METHODS = {
     "Array, stratified": ("Array-Stratification", "SS"),
     "Array, antithetic strata": ("SSA",),
     "Array, Latin hypercube": ("LHS",),
+    "Array, Sudoku": ("Sudoku",),
 }
 METHODS = {code: name for name, codes in _METHODS.items() for code in codes}
 
@@ -41,6 +42,7 @@ WORDS = {
     "hilbert-batch": "Hilbert batch sort",
     "hilbert": "Hilbert sort",
 }
+CURVES = {"hilbert": "Hilbert", "peano": "Peano", "sierpinski": "Sierpiński", "lebesgue": "Lebesgue"}
 SYMBOLS = {"rho": "ρ", "sigma": "σ", "theta": "θ"}
 
 
@@ -65,7 +67,9 @@ def phrase(text: str, document: str = "") -> str:
     text = re.sub(r"(\w+)=(?=\d)", lambda found: f"{SYMBOLS.get(found[1], found[1])} = ", text)
     text = re.sub(r"\b(Array-\w[\w-]*|SSA|SS|LHS|Sobol(?!'))", lambda found: f"“{method(found[1], document)}”", text)
     text = re.sub(r"\b([PT])([123])\b", lambda found: found[1] + "₁₂₃"[int(found[2]) - 1], text)
-    return text.replace("2^k", "2ᵏ").replace("log10", "log₁₀")
+    text = re.sub(r"^\w+(?=, base)", lambda found: CURVES.get(found[0], found[0]), text)
+    text = re.sub(r"^\w+(?=, \w+ start)", lambda found: WORDS.get(found[0], found[0]), text)
+    return text.replace("2^k", "2ᵏ").replace("log10", "log₁₀").replace("largest D* n^(1/d)", "constant")
 
 
 def power(base: int, exponent: int) -> str:

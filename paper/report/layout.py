@@ -40,8 +40,14 @@ def printed(value: float, measure: str) -> str:
     if measure in ("slope", "neg_log10_var"):
         return f"{value:.2f}"
     if measure in ("vrf", "efficiency", "T1", "cpu_seconds"):
-        return f"{value:.2e}" if value >= 1e7 else f"{value:,.0f}" if value >= 10 else f"{round(value, 1):g}"
+        return f"{value:.2g}" if value >= 1e7 else f"{value:,.0f}" if value >= 10 else f"{round(value, 1):g}"
     return "" if math.isnan(value) else f"{value:.5g}"
+
+
+def _rounded(cell: Any) -> str:
+    """A gain has two digits, which is all that its noise allows."""
+    is_gain = cell.measure in ("vrf", "efficiency")
+    return printed(float(f"{cell.reproduced:.2g}") if is_gain else cell.reproduced, cell.measure)
 
 
 def write_tables(tables: dict[str, Table], runs: Runs, folder: Path) -> None:
@@ -51,7 +57,7 @@ def write_tables(tables: dict[str, Table], runs: Runs, folder: Path) -> None:
         frames.append(cells)
         with replacing(folder / f"{name}.csv") as path:
             table.arrange(cells, lambda cell: cell.reproduced).to_csv(path, index=False)
-        text = table.arrange(cells, lambda cell: printed(cell.reproduced, cell.measure)).fillna("")
+        text = table.arrange(cells, _rounded).fillna("")
         with replacing(folder / f"{name}.md") as path:
             body = text.to_markdown(index=False, disable_numparse=True, stralign="right")
             path.write_text(f"{table.title}\n\n{body}\n", encoding="utf-8")
@@ -62,9 +68,3 @@ def write_tables(tables: dict[str, Table], runs: Runs, folder: Path) -> None:
 def read_cells(folder: Path, document: str) -> pd.DataFrame:
     cells = pd.read_csv(folder / document / "cells.csv", dtype={"k": "Int64"}, float_precision="round_trip")
     return cells.fillna({"remark": "", "reading": ""})
-
-
-def quote(cells: pd.DataFrame, name: str, case: str, method: str, reading: str = "") -> str:
-    """A cell as the report's text gives it; of several sizes, the largest."""
-    chosen = cells.query("name == @name and case == @case and method == @method and reading == @reading").iloc[-1]
-    return printed(chosen["reproduced"], chosen["measure"])

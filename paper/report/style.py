@@ -40,6 +40,7 @@ METHODS = {
     "Array, stratified": ("#CC79A7", "p", "-"),
     "Array, antithetic strata": ("#882255", "d", "-"),
     "Array, Latin hypercube": ("#777777", "<", "-"),
+    "Array, Sudoku": ("#44AA99", "8", "-"),
 }
 # For series that are not methods, such as integrands or variants: no method has these colours.
 VARIANTS = [("#3B3B58", "h"), ("#B2182B", "H"), ("#9970AB", "1"), ("#5F8A8B", "x"), ("#C49A6C", "+")]

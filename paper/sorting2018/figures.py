@@ -5,11 +5,11 @@ from arqmc.models import UniformChain
 
 from ..report import labels
 from ..report.cells import gains, variance_samples
-from ..report.convergence import Series, against_n, gains_against_n, of_method, printed_row
+from ..report.convergence import GAIN, Series, against_n, gains_against_n, of_method, printed_row
 from ..report.drawing import cuts, numbered, square
-from ..report.style import COLOURS, legend, panels
+from ..report.style import COLOURS, legend, panels, variant_look
 from ..store import Runs
-from .experiments import ASIAN_POINT_SETS, POINT_SETS, SORTS
+from .experiments import ASIAN_POINT_SETS, CURVES, POINT_SETS, SORTS
 
 
 def batch_sort(runs: Runs) -> Figure:
@@ -58,8 +58,25 @@ def asian_convergence(runs: Runs) -> Figure:
     return legend(figure, 5)
 
 
+def logistic_maps(runs: Runs) -> Figure:
+    """The Asian option with Sobol' points, by curve and by logistic map. Centres and widths are in standard deviations
+    from the states' mean. The curve matters little; a map that is steep or far off centre loses the gain."""
+    figure, axes = panels(1, 3, 2.0, sharey=True)
+    usual, *others = CURVES
+    groups = {"curve": ("Peano", "Lebesgue"), "width of the map": "Hilbert, width", "centre": "Hilbert, centre"}
+    for panel, (title, start) in zip(axes, groups.items(), strict=True):
+        series = []
+        for index, name in enumerate([usual, *(name for name in others if name.startswith(start))]):
+            run = runs("curve", name)
+            series.append(Series(name, variant_look(index), run["n"], gains(run, runs("asian", "reference"))))
+        against_n(panel, series, GAIN, title=title)
+        panel.legend(loc="upper left")
+    return figure
+
+
 FIGURES = {
     "figure1": batch_sort,
     "table1-convergence": uniform_convergence,
     "table2-convergence": asian_convergence,
+    "logistic-maps": logistic_maps,
 }

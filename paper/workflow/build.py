@@ -80,8 +80,7 @@ def comparison_digest() -> str:
 
 def report_digest() -> str:
     """A document's __init__.py has its citation."""
-    modules = "paper/report/article.py", "paper/*/text.py", "paper/*/__init__.py"
-    return _reader_digest(*modules, also=["paper/**/*.typ"])
+    return _reader_digest("paper/report/article.py", "paper/*/__init__.py", also=["paper/**/*.typ"])
 
 
 def python(module: str, *arguments: object) -> str:
