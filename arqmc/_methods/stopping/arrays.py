@@ -30,7 +30,11 @@ class Date(NamedTuple):
 
 
 def payoffs_of(payoff: OfStateAndStep, states: Floats, shape: Shape, j: int) -> Floats:
-    return returned("payoff", payoff(as_states(states, shape), j), j, states.shape[1]).copy()
+    value = payoff(as_states(states, shape), j)
+    # One number may hold for every chain, but not if it is a sum or a maximum over them.
+    if np.isscalar(value) and all(payoff(as_states(states[:, [k]], shape), j) == value for k in (0, -1)):
+        value = np.full(states.shape[1], value)
+    return returned("payoff", value, j, states.shape[1]).copy()
 
 
 class Arrays:

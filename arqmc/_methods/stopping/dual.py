@@ -20,12 +20,15 @@ TOGETHER = 2**14  # inner chains that run side by side
 
 
 class Dual:
-    """The plans of the outer and inner arrays, which both grow as the root of n."""
+    """The plans of the outer and inner arrays, which both grow as the root of n.
+
+    A good rule has regret on few paths, so fewer outer chains would often miss it. Fewer inner ones loosen the bound.
+    """
 
     def __init__(self, plan: Plan) -> None:
-        root = 1 << math.ceil(math.log2(plan.n) / 2)
+        root = max(32, 1 << math.ceil(math.log2(plan.n) / 2))
         self.outer, self.inner = (
-            Plan(plan.chain, n, plan.method, None, plan.sort, stepped=True) for n in (max(4, root // 8), 16 * root)
+            Plan(plan.chain, n, plan.method, None, plan.sort, stepped=True) for n in (root // 4, 8 * root)
         )
 
 

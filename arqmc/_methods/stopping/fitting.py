@@ -1,6 +1,6 @@
 """One date's regressions, and whether they deserve to stop anyone."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,8 @@ from .terms import Terms, stock
 FEWEST = 16  # states that are worth a fit of their own
 
 
-class Sample(NamedTuple):
+@dataclass(frozen=True)
+class Sample:
     """Chains that may go on from step j, and what that brings them."""
 
     j: int
@@ -24,9 +25,15 @@ class Sample(NamedTuple):
     earned: Floats  # by following the rule to the end
     held_out: NDArray[np.bool_]
 
+    def __len__(self) -> int:
+        return len(self.payoffs)
+
     def only(self, mask: NDArray[np.bool_]) -> "Sample":
-        _, *arrays = self
-        return Sample(self.j, *(rows.compress(mask, axis=-1) for rows in arrays))
+        states = self.states.compress(mask, axis=1)
+        return Sample(self.j, states, self.payoffs[mask], self.expected[mask], self.earned[mask], self.held_out[mask])
+
+    def between(self, above: float, up_to: float) -> "Sample":
+        return self.only((self.payoffs > above) & (self.payoffs <= up_to))
 
 
 class Verdict(NamedTuple):
@@ -35,36 +42,48 @@ class Verdict(NamedTuple):
     loss: float  # about what the fit's noise costs, summed over one array's chains
 
 
-def fit_date(rule: Rule, sample: Sample, floor: float) -> list[Verdict]:
-    """Going on brings at least `floor`, so no chain stops below it.
+def fit_date(rule: Rule, sample: Sample, floor: float, ceiling: float) -> list[Verdict]:
+    """Going on brings from `floor` to `ceiling`, so no chain stops below the one, and all do above the other.
 
     The value of going on bends sharply where a payoff leaves its least value, as an option does at the money, so
     the states on each side have a fit of their own.
     """
-    edge = max(floor, sample.payoffs.min())
-    if np.count_nonzero(sample.payoffs <= edge) < FEWEST:
-        edge = floor
-    low, high = sample.only(sample.payoffs <= edge), sample.only(sample.payoffs > edge)
+    bottom = max(floor, sample.payoffs.min())
+    if np.count_nonzero(sample.payoffs <= bottom) < FEWEST:
+        bottom = floor
+    top = max(bottom, np.nextafter(ceiling, -np.inf))
+    if np.count_nonzero(sample.payoffs > top) < FEWEST:  # not a cap, only the luck of a few
+        top = np.inf
+
     verdicts = []
-    if len(low.payoffs):
-        fit = Fit(-np.inf, edge, low.expected.mean(), 0.0, stock(low.states, low.payoffs, low.expected), np.empty(0))
-        verdicts.append(_judged(rule, fit, low, low.expected, may_stop=edge > floor))
-    if len(high.payoffs) and rule.basis is None:
-        # Near the boundary going on is worth the payoff, so only the difference is fitted.
-        terms = stock(high.states, high.payoffs, high.expected)
-        fit = Fit(edge, np.inf, np.mean(high.expected - high.payoffs), 1.0, terms, np.empty(0))
-        verdicts.append(_judged(rule, fit, high, high.expected))
-    elif len(high.payoffs):
-        # A basis that only places the boundary would pass its errors on from date to date through `expected`.
-        verdicts.append(_judged(rule, Fit(edge, np.inf, 0.0, 0.0, None, np.empty(0)), high, high.earned))
+    if len(low := sample.between(-np.inf, bottom)):
+        fit = Fit(-np.inf, bottom, low.expected.mean(), 0.0, stock(low.states, low.payoffs, low.expected))
+        verdicts.append(_judged(rule, fit, low, low.expected, may_stop=bottom > floor))
+    if len(middle := sample.between(bottom, top)):
+        verdicts.append(_fit_middle(rule, middle, bottom, top))
+    if len(high := sample.between(top, np.inf)):
+        no_terms = stock(high.states, high.payoffs, high.expected).none()
+        verdicts.append(Verdict(Fit(top, np.inf, top, 0.0, no_terms), may_stop=True, loss=0.0))
     return verdicts
+
+
+def _fit_middle(rule: Rule, sample: Sample, bottom: float, top: float) -> Verdict:
+    if rule.basis is not None:
+        # A basis that only places the boundary would pass its errors on from date to date through `expected`.
+        return _judged(rule, Fit(bottom, top, 0.0, 0.0, None), sample, sample.earned)
+    # Near the boundary going on is worth the payoff, so only the difference is fitted.
+    terms = stock(sample.states, sample.payoffs, sample.expected)
+    fit = Fit(bottom, top, np.mean(sample.expected - sample.payoffs), 1.0, terms)
+    return _judged(rule, fit, sample, sample.expected)
 
 
 def _judged(rule: Rule, fit: Fit, sample: Sample, values: Floats, may_stop: bool = True) -> Verdict:
     """The fit with its weights. It may stop chains only if that gains something on those that were held out."""
     target = values - fit.offset - fit.slope * sample.payoffs
-    choice = select(*(_products(rule, fit.terms, sample, target, half) for half in (~sample.held_out, sample.held_out)))
-    weights = np.array(choice)
+    unit = np.abs(target).max() or 1.0  # so that squares neither overflow nor vanish
+    halves = ~sample.held_out, sample.held_out
+    choice = select(*(_products(rule, fit.terms, sample, target / unit, half) for half in halves))
+    weights = unit * np.array(choice)
     if fit.terms is not None:
         fit, weights = replace(fit, terms=fit.terms.only(choice.trial != 0)), weights[:, choice.trial != 0]
     loss = 0.0

@@ -71,6 +71,7 @@ def _backwards(arrays: Arrays, rule: Rule) -> Lesson:
     dates, mirror, witnesses = arrays.history(), _Mirror(arrays.plan), []
     expected = earned = np.empty(0)  # for the chains that go on, as in `Sample`
     least = floor = np.inf  # of the payoffs with which a chain can end, from here on
+    greatest = -np.inf  # of all payoffs, from here on
     spread = 0.0  # how far the value lies above the least, which gives it a scale
     gain = loss = 0.0  # what stopping early adds on the held-out array, and what noise takes off
     while dates:
@@ -78,13 +79,13 @@ def _backwards(arrays: Arrays, rule: Rule) -> Lesson:
         free, held_out, verdicts = ~date.ended, date.array == 1, []
         if free.any():
             floor, states = least + NEGLIGIBLE * spread, date.states.compress(free, axis=1)
-            verdicts = fit_date(
-                rule, Sample(date.j, states, date.payoffs[free], expected, earned, held_out[free]), floor
-            )
+            sample = Sample(date.j, states, date.payoffs[free], expected, earned, held_out[free])
+            verdicts = fit_date(rule, sample, floor, greatest)
             rule.fits[date.j] = [verdict.fit for verdict in verdicts if verdict.may_stop]
             loss += sum(verdict.loss for verdict in verdicts)
         witnesses.append(Witness.of(date, rule))
         least = min(least, date.payoffs[date.ended].min(initial=np.inf))
+        greatest = max(greatest, date.payoffs.max())
 
         here = _appraise(rule, verdicts, date.states, date.payoffs, date.ended, date.j)
         spread = np.abs(here.values - least).mean()

@@ -30,7 +30,7 @@ class Fit:
     offset: float
     slope: float
     terms: Terms | None  # None for the user's basis
-    weights: Floats
+    weights: Floats = field(default_factory=lambda: np.empty(0))
 
     def covers(self, payoffs: Floats) -> NDArray[np.bool_]:
         return (payoffs > self.above) & (payoffs <= self.up_to)

@@ -64,6 +64,9 @@ class Terms:
         hinges, products = kept[: len(self.knots)], kept[len(self.knots) :]
         return replace(self, hinged=self.hinged[hinges], knots=self.knots[hinges], products=self.products[products])
 
+    def none(self) -> Self:
+        return self.only(np.zeros(len(self), bool))
+
 
 def stock(states: Floats, payoffs: Floats, values: Floats) -> Terms:
     """Every term that may help to predict these values."""
