@@ -1,16 +1,21 @@
+import copy
+import pickle
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, stats
+from scipy.stats.sampling import NumericalInversePolynomial
 
-from arqmc import points
+from arqmc import curves, points
 
 ALL = [
     points.Sobol(),
     points.Sobol("natural", "nested"),
     points.Sobol(scramble="shift", baker=True),
     points.Korobov(),
+    points.Korobov(window=1),
     points.Lattice(baker=False),
     points.Stratified(),
     points.Stratified(antithetic=True, baker=True),
@@ -155,3 +160,33 @@ def test_an_engine_continues_its_sequence(scramble):
     assert one_in_each_box(np.vstack([engine.random(300), engine.random(724)]), (32, 32))
     with pytest.raises(ValueError, match="1,073,741,824 points"):
         engine.fast_forward(2**30 - 1024).random(1)
+
+
+HAMMERSLEY = points.DigitalNet([2 ** np.arange(8), 2 ** np.arange(7, -1, -1)], 8)
+ENGINES = {repr(point_set)[:40]: point_set.engine for point_set in [*ALL, HAMMERSLEY]} | {"curve": curves.CurveSampler}
+
+
+@pytest.mark.parametrize("name", ENGINES)
+def test_some_of_an_engines_rows_are_no_worse_than_independent_points(name):
+    means = np.array([ENGINES[name](2, seed).random(256)[:128].mean(axis=0) for seed in range(40)])
+    independent = (12 * 128) ** -0.5
+    assert np.abs(means.mean(axis=0) - 0.5).max() < 4 * independent / 40**0.5
+    assert means.std(axis=0).max() < 1.3 * independent
+
+
+@pytest.mark.parametrize("name", ENGINES)
+def test_scipys_distributions_draw_from_an_engine(name):
+    engine, error = ENGINES[name](1, 1), 0.25 if name == "Independent()" else 0.02
+    sample = stats.Normal().sample((256, 2), rng=engine)
+    assert np.abs(sample.mean(axis=0)).max() < error and not np.array_equal(*np.sort(sample, axis=0).T)
+    assert abs(stats.qmc.MultivariateNormalQMC([0], engine=engine).random(256).mean()) < error
+    inverse = NumericalInversePolynomial(stats.norm(), u_resolution=1e-6)
+    assert np.abs(inverse.qrvs(128, qmc_engine=ENGINES[name](2, 1)).mean(axis=0)).max() < 3 / 128**0.5
+
+
+@pytest.mark.parametrize("name", ENGINES)
+def test_a_copy_of_an_engine_carries_on(name):
+    engine = ENGINES[name](2, 1)
+    engine.random(8)
+    copies = [pickle.loads(pickle.dumps(engine)), copy.deepcopy(engine)]
+    np.testing.assert_array_equal([each.random(8) for each in copies], [engine.random(8)] * 2)

@@ -74,11 +74,14 @@ def test_dask_even_when_a_worker_dies(tmp_path):
 
     parent, chain = os.getpid(), Chain(0, step, steps=4, final=np.abs)
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    options["memory_limit"] = "1GB"
     with (
         LocalCluster(**options, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}) as cluster,
         Client(cluster) as client,
     ):
         spread = estimate(chain, 256, rng=1, workers=client.get_executor())
+        with pytest.raises(MemoryError, match="on a worker"):
+            estimate(OPTION, 2**25, replications=2, workers=client.get_executor())
     assert (tmp_path / "died").exists()
     np.testing.assert_array_equal(spread.replicates, estimate(chain, 256, rng=1).replicates)
 

@@ -43,7 +43,6 @@ class PointSet(Described):
     """
 
     # These, and the methods after `engine`, are for the library's own methods.
-    needs_all_chains = False  # it holds a table for each axis, so paths cannot run a batch at a time
     holds_gil = False  # it calls a function of the user's
     has_joint_structure = True  # else the leading coordinates say nothing, and are not matched on
 
@@ -108,6 +107,11 @@ class PointSet(Described):
     @property
     def randomized(self) -> bool:
         return True
+
+    @property
+    def needs_all_chains(self) -> bool:
+        """It holds tables for its axes, so paths cannot run a batch at a time."""
+        return False
 
     def doubles_a_point(self, request: Request) -> float:
         """The memory that a source's tables take."""

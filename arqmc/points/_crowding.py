@@ -16,6 +16,7 @@ from .._support.checks import Floats
 from ._search import badness_of
 
 AXES = 256  # the most whose pairs are looked at one by one
+EVEN = 0.8  # the crowding above which a Latin hypercube does as well
 HARMFUL = 2.5  # the crowding from which the built-in models do worse than by Monte Carlo
 DIGITS = 5  # of a net's coordinates, that are looked at
 
@@ -23,6 +24,10 @@ DIGITS = 5  # of a net's coordinates, that are looked at
 class Crowding(NamedTuple):
     gain: float
     axis: int  # the later coordinate of the worst pair
+
+    @property
+    def is_even(self) -> bool:
+        return self.gain <= EVEN
 
     @property
     def is_harmful(self) -> bool:
@@ -33,10 +38,14 @@ class Crowding(NamedTuple):
         return f"so the variance may be {self.gain:.0f} times Monte Carlo's"
 
 
-def _worst(with_earlier: Floats) -> Crowding:
-    """From the sum of each coordinate's gains with those before it."""
+def _means(with_earlier: Floats) -> Floats:
+    """Among the first 1, 2, ... coordinates, from the sum of each coordinate's gains with those before it."""
     axes = np.arange(len(with_earlier))
-    means = np.cumsum(with_earlier) / np.maximum(axes * (axes + 1) / 2, 1)
+    return np.cumsum(with_earlier) / np.maximum(axes * (axes + 1) / 2, 1)
+
+
+def _worst(with_earlier: Floats) -> Crowding:
+    means = _means(with_earlier)
     jumps = np.diff(with_earlier[: means.argmax() + 1], prepend=0)
     return Crowding(float(means.max()), int(np.argmax(jumps >= jumps.max() / 2)))
 
@@ -46,10 +55,21 @@ def _lattice_gains(ratios: NDArray[np.int64], n: int) -> Floats:
     return badness_of(ratios, n) / (5 * n)
 
 
+def _korobov_sums(a: int, n: int, axes: int) -> Floats:
+    """A pair's gain depends on its lag alone, so any number of axes can be looked at."""
+    return np.cumsum([0, *_lattice_gains(powers(a, n, axes)[1:], n)])
+
+
 @functools.lru_cache(maxsize=256)
 def of_korobov(a: int, n: int, axes: int) -> Crowding:
-    """A pair's gain depends on its lag alone, so any number of axes can be looked at."""
-    return _worst(np.cumsum([0, *_lattice_gains(powers(a, n, axes)[1:], n)]))
+    return _worst(_korobov_sums(a, n, axes))
+
+
+@functools.lru_cache(maxsize=256)
+def even_axes(a: int, n: int, axes: int) -> int:
+    """How many of a Korobov lattice's first axes are even together."""
+    uneven = _means(_korobov_sums(a, n, axes)) > EVEN
+    return int(uneven.argmax()) if uneven.any() else axes
 
 
 def powers(a: int, n: int, count: int) -> NDArray[np.int64]:

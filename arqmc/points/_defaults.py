@@ -7,7 +7,6 @@ from ._lattices import Korobov, Lattice
 from ._nets import SOBOL_DIMENSIONS, Sobol
 from ._strata import LatinHypercube, Stratified
 
-EVEN_ENOUGH = 0.8  # the crowding above which a Latin hypercube does as well as a lattice
 LONG_PATH = 1024  # axes that a path without a bound is taken to use
 
 
@@ -20,9 +19,12 @@ def default_points(request: Request, *, lattice: bool = False) -> PointSet:
     is_power_of_two = n & (n - 1) == 0
     if is_power_of_two and not lattice and request.axes is not None and request.axes <= SOBOL_DIMENSIONS:
         return Sobol()
-    if _crowding.of_korobov(_search.korobov(n, min(axes, _search.KOROBOV_AXES)), n, axes).gain <= EVEN_ENOUGH:
+    even_axes = _crowding.even_axes(_search.korobov(n, min(axes, _search.KOROBOV_AXES)), n, axes)
+    if even_axes == axes:
         return Korobov()
-    if axes <= _crowding.AXES and _crowding.of_lattice(_search.component_by_component(n, axes), n).gain <= EVEN_ENOUGH:
+    if axes <= _crowding.AXES and _crowding.of_lattice(_search.component_by_component(n, axes), n).is_even:
         return Lattice()
+    if even_axes > max(1, request.matched_axes):
+        return Korobov(window=even_axes)
     # Whatever the function, the variance of these is at most n / (n - 1) times Monte Carlo's.
     return Stratified() if request.matched_axes > 1 else LatinHypercube()

@@ -145,7 +145,9 @@ def _sobol(numbers: Numbers, options: Options, *, has_polynomials: bool) -> Poin
     singles = len(list(itertools.takewhile(lambda row: len(row) == 1, numbers.rows)))
     header = singles if has_polynomials else singles - 1  # the second dimension has one direction number
     s, factor, k = None, 1, 32
-    if header > 1 or (header == 1 and not numbers.mentions(r"^(s = )?\d+ dimensions$")):
+    if stated := numbers.mentions(r"^(?:s = )?(\d{1,9}) dimensions$"):
+        s = int(stated[1])
+    if header > 1 or (header == 1 and not stated):
         s, header = numbers.take("number of dimensions", 2 if header < 3 else 1, MOST_DIMENSIONS), header - 1
     if header > 1:
         factor, header = numbers.take("interlacing factor", 1, 64), header - 2
@@ -167,7 +169,8 @@ def _sobol(numbers: Numbers, options: Options, *, has_polynomials: bool) -> Poin
         if not _are_direction_numbers(directions):
             numbers.fail(line.number, "direction number i must be odd and below 2^i")
         polynomials[axis], initial[axis, :degree] = 1 << degree | inner << 1 | 1, directions
-    numbers.expect(len(polynomials), s * factor if s else len(polynomials), "dimensions")
+    if s is not None and not (stated and has_polynomials):  # users cut Joe and Kuo's lines, and leave the comments
+        numbers.expect(len(polynomials), s * factor, "dimensions")
     matrices = sobol_matrices(polynomials, initial)
     return (
         sobol_with(matrices, **options) if factor == 1 else _interlaced(matrices[:, :k].tolist(), 64, factor, options)

@@ -48,6 +48,9 @@ class Korobov(_Lattice):
         The multiplier, which shares no factor with n. By default a search finds a good one for each n.
     baker
         Whether to fold each coordinate u to 1 - |2u - 1|, which suits smooth functions that are not periodic.
+    window
+        After every so many coordinates the points change places at random, which keeps far coordinates from
+        repeating each other. This is Owen's Latin supercube sampling. By default they never do.
 
     Attributes
     ----------
@@ -61,10 +64,20 @@ class Korobov(_Lattice):
     ((1021, 3), [1, 306, 725])
     """
 
-    def __init__(self, a: int | None = None, baker: bool = True) -> None:
+    window: int | None = None  # also for pickles that hold none
+
+    def __init__(self, a: int | None = None, baker: bool = True, window: int | None = None) -> None:
         super().__init__(baker)
         self.a = None if a is None else checks.integer("a", a, 1, 2**63)
+        self.window = None if window is None else checks.integer("window", window, 1)
         self.vector = None
+
+    @property
+    def needs_all_chains(self) -> bool:
+        return self.window is not None
+
+    def doubles_a_point(self, request: Request) -> float:
+        return 0 if self.window is None else request.d // self.window / 2 + 1
 
     def _multiplier(self, request: Request) -> int:
         if self.a is None:
@@ -77,11 +90,14 @@ class Korobov(_Lattice):
         return _crowding.powers(self._multiplier(request), request.n, axes).tolist()
 
     def make_source(self, request: Request) -> Source:
-        return compiled.Lattice(request.n, request.matched_axes, self.baker, multiplier=self._multiplier(request))
+        n, a = request.n, self._multiplier(request)
+        if self.window is None:
+            return compiled.Lattice(n, request.matched_axes, self.baker, multiplier=a)
+        return compiled.PaddedLattice(n, request.matched_axes, self.baker, a, self.window, request.d // self.window + 2)
 
     def _doubt(self, request: Request) -> str | None:
         a, axes = self._multiplier(request), min(request.axes or SHORT_PATH, checks.MAX_DIMENSION)
-        crowding = _crowding.of_korobov(a, request.n, axes)
+        crowding = _crowding.of_korobov(a, request.n, min(axes, self.window or axes))
         if not crowding.is_harmful:
             return None
         return (

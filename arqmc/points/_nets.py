@@ -24,10 +24,6 @@ FEW_POINTS = 32  # from an engine, of which nobody expects evenness
 
 
 class _Net(PointSet):
-    _dimensions: int
-    _columns: int
-    _linear_bits = 52
-
     def __init__(self, scramble: str | None, baker: bool) -> None:
         super().__init__(baker)
         self.scramble = checks.choice("scramble", scramble, SCRAMBLES)
@@ -35,6 +31,18 @@ class _Net(PointSet):
     @property
     def randomized(self) -> bool:
         return self.scramble is not None
+
+    @property
+    def _dimensions(self) -> int:
+        raise NotImplementedError
+
+    @property
+    def _columns(self) -> int:
+        return SOBOL_COLUMNS
+
+    @property
+    def _linear_bits(self) -> int:
+        return 52
 
     def _matrices(self, axes: int) -> Matrices:
         raise NotImplementedError
@@ -76,8 +84,10 @@ class _Net(PointSet):
         matrices = self._matrices(axes)
         return self._net(request, _by_first_axis(matrices[:, :k]), None if self.randomized else matrices[:, k:])
 
-    def sequence(self, d: int, n: int = 1) -> tuple[Source, int]:
+    def sequence(self, d: int, n: int = 1) -> tuple[Source, int] | None:
         length = min(1 << self._columns, checks.MAX_N)
+        if FEW_POINTS < n == length and self.randomized and self._doubt(Request(n // 2, d)):
+            return None  # only the whole is even, as with a polynomial lattice
         source = self.make_source(Request(length, d))
         if FEW_POINTS < n <= length and (doubt := self._doubt(Request(1 << n.bit_length() - 1, d))):
             warn(doubt)
@@ -112,7 +122,14 @@ class DigitalNet(_Net):
         if columns.size == 0 or columns.shape[1] > 64 or columns.min() < 0 or int(columns.max()) >> self.bits:
             raise ValueError(f"matrices must have 1 to 64 columns, each an integer from 0 to 2^{self.bits} - 1")
         self.matrices = columns.astype(np.uint64)
-        self._dimensions, self._columns = self.matrices.shape
+
+    @property
+    def _dimensions(self) -> int:
+        return self.matrices.shape[0]
+
+    @property
+    def _columns(self) -> int:
+        return self.matrices.shape[1]
 
     def _matrices(self, axes: int) -> Matrices:
         return self.matrices[:axes] << np.uint64(64 - self.bits)
@@ -134,7 +151,7 @@ class DigitalNet(_Net):
                 return f"coordinate {axis} has a singular matrix, so its values repeat"
             # Even in d digits, a coordinate's variance falls as 4^-d, and Monte Carlo's as 2^-k.
             if 2 * (digits := _crowding.independent(_crowding.rows_of(matrix, k))) < k - 1:
-                return f"coordinate {axis} is evenly spread in only its first {digits} binary digits"
+                return f"coordinate {axis} leaves some of {2 << digits} equal intervals empty"
         crowding = _crowding.of_net(matrices)
         return f"coordinate {crowding.axis} repeats an earlier one, or nearly" if crowding.is_harmful else None
 
@@ -160,14 +177,23 @@ class Sobol(_Net):
     [[0.0, 0.0], [0.5, 0.5], [0.75, 0.25], [0.25, 0.75]]
     """
 
-    _columns = SOBOL_COLUMNS
-    _dimensions = SOBOL_DIMENSIONS
     _own_matrices: Matrices | None = None  # from a file
 
     def __init__(self, order: str = "gray", scramble: str | None = "lms", baker: bool = False, bits: int = 52) -> None:
         super().__init__(scramble, baker)
         self.order = checks.choice("order", order, ("gray", "natural"))
-        self.bits = self._linear_bits = checks.integer("bits", bits, 30, 52)
+        self.bits = checks.integer("bits", bits, 30, 52)
+
+    def __repr__(self) -> str:
+        return super().__repr__() + ("" if self._own_matrices is None else " from a file")
+
+    @property
+    def _dimensions(self) -> int:
+        return SOBOL_DIMENSIONS if self._own_matrices is None else len(self._own_matrices)
+
+    @property
+    def _linear_bits(self) -> int:
+        return self.bits
 
     def _matrices(self, axes: int) -> Matrices:
         if self._own_matrices is not None:
@@ -183,6 +209,18 @@ class Sobol(_Net):
     def _depth(self, k: int) -> int:
         return k
 
+    def _doubt(self, request: Request) -> str | None:
+        if self._own_matrices is None:
+            return None
+        axes = (request.axes or _crowding.AXES) - bool(request.matched_axes and self.randomized)
+        crowding = _crowding.of_net(self._enumerated(axes, request.n.bit_length() - 1))
+        if not crowding.is_harmful:
+            return None
+        return (
+            f"at n={request.n}, coordinate {crowding.axis} of these Sobol' points repeats an earlier one, or nearly, "
+            f"{crowding.cost}; take a larger n, or leave points= to the default"
+        )
+
     def make_source(self, request: Request) -> Source:
         if not (request.matched_axes and self.randomized):
             return super().make_source(request)
@@ -194,7 +232,7 @@ class Sobol(_Net):
 def sobol_with(matrices: Matrices, **options: Any) -> Sobol:
     """Sobol' points from other direction numbers."""
     points = Sobol(**options)
-    points._own_matrices, points._dimensions = matrices, len(matrices)
+    points._own_matrices = matrices
     return points
 
 

@@ -68,8 +68,8 @@ class Numbers:
     def rows(self) -> list[list[int]]:
         return [line.values for line in self.lines]
 
-    def mentions(self, pattern: str) -> bool:
-        return any(re.search(pattern, comment) for comment in self.comments)
+    def mentions(self, pattern: str) -> re.Match[str] | None:
+        return next(filter(None, (re.search(pattern, comment) for comment in self.comments)), None)
 
     def fail(self, number: int, cause: str) -> NoReturn:
         raise ValueError(f"{self.name}, line {number}: {cause}")

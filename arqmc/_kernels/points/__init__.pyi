@@ -25,6 +25,9 @@ class Lattice(Points):
         self, n: int, matched_axes: int, baker: bool, vector: list[int] | None = None, multiplier: int = 0
     ) -> None: ...
 
+class PaddedLattice(Lattice):
+    def __init__(self, n: int, matched_axes: int, baker: bool, multiplier: int, window: int, kept: int) -> None: ...
+
 class Strata(Points):
     def __init__(self, n: int, matched_axes: int, baker: bool, sides: list[int], antithetic: bool) -> None: ...
 

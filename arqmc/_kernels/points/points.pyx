@@ -338,6 +338,43 @@ cdef class LatinHypercube(Points):
             out[i] = inside((out[i] + unit(random_word(seed, numbers[i]))) / n)
 
 
+cdef class PaddedLattice(Lattice):
+    """Korobov's lattice, whose points change places at random after every `window` axes.
+
+    It keeps the last `kept` orders, which are all that a step uses.
+    """
+
+    cdef cnp.ndarray orders, owners
+    cdef Py_ssize_t window
+
+    def __init__(self, n, matched_axes, baker, multiplier, window, kept):
+        super().__init__(n, matched_axes, baker, multiplier=multiplier)
+        self.orders, self.owners = np.zeros((kept, n), np.int32), np.zeros(kept, np.uint64)
+        self.window, self.needs_all_chains = window, True
+
+    cdef int prepare(self, Py_ssize_t axis, uint64_t seed) except -1 nogil:
+        cdef Py_ssize_t row = axis // self.window % self.owners.shape[0]
+        cdef uint64_t* owner = <uint64_t*>self.owners.data + row
+        cdef uint64_t window_seed = substream(self.seed, axis - axis % self.window)
+        if axis >= self.window and owner[0] != window_seed | 1:
+            shuffle(<int32_t*>self.orders.data + row * self.n, self.n, 0, 1, substream(window_seed, 0))
+            owner[0] = window_seed | 1
+        return Lattice.prepare(self, axis, seed)
+
+    cdef void generate(
+        self, Py_ssize_t axis, uint64_t seed, const uint32_t* numbers, Py_ssize_t count, double* out
+    ) noexcept nogil:
+        cdef const int32_t* order = <int32_t*>self.orders.data + axis // self.window % self.owners.shape[0] * self.n
+        cdef uint64_t stride = self.stride, shift = self.shift, rest = self.stride_rest, place
+        cdef Py_ssize_t i
+        if axis < self.window:
+            Lattice.generate(self, axis, seed, numbers, count, out)
+            return
+        for i in range(count):
+            place = order[numbers[i]]
+            out[i] = unit(shift + place * stride + (place * rest >> 32))
+
+
 def weigh_lattice(cnp.ndarray products, int64_t n, int64_t z, double weight, bint keep):
     """The sum over points i of products[i] * (1 + weight * B2({i z / n})), stored back if `keep`.
 
