@@ -1,15 +1,19 @@
 """Splitting, by levels and by weight windows."""
 
 import math
+import pickle
 
 import numpy as np
 import pytest
 from conftest import assert_near
-from scipy import linalg
+from scipy import linalg, stats
 
 import arqmc
-from arqmc import Chain, WeightWindows
+from arqmc import Chain, Initial, ReliabilityWarning, WeightWindows, sorts
+from arqmc.inversion import normal
 
+pytestmark = pytest.mark.filterwarnings("error")  # so every test is one of false alarms, too
+doubtful = pytest.mark.usefixtures("recwarn")
 METHODS = pytest.mark.parametrize("method", ["array", "mc"])
 
 
@@ -94,5 +98,145 @@ def test_splitting_keeps_each_chains_clock(how):
 
 
 def test_a_level_that_nobody_reaches():
-    with pytest.warns(arqmc.ReliabilityWarning, match="no chain reached level 30 in 4 of 4"):
+    with pytest.warns(ReliabilityWarning, match="no chain reached level 30 in 4 of 4"):
         assert arqmc.splitting(walk(0.2), height, [2, 30, 31], 64, replications=4, rng=1).mean == 0
+
+
+def test_windows_that_lead_nowhere():
+    with pytest.warns(ReliabilityWarning, match="in 4 of 4 .* make log_importance rise"):
+        arqmc.splitting(walk(0.2), height, 30, 64, windows=WeightWindows(lambda x, j: 0), replications=4, rng=1)
+
+
+def test_a_start_that_is_already_there():
+    with pytest.warns(ReliabilityWarning, match="negate the score"):
+        assert arqmc.splitting(walk(0.2), height, [0], 64, rng=1).mean == 1
+
+
+# The first step draws x, which stays; the second succeeds if x > 0.8.
+TWO_STEPS = Chain(0, lambda x, u, j: u[:, 0] if j == 1 else x, steps=2)
+
+
+def two_step_score(x, j):
+    return (x > 0.3) * 1.0 + ((x > 0.8) & (j == 2))
+
+
+@doubtful
+def test_cloning_favours_no_entrant():
+    """Two entrants share three places, and the odd one must go to each as often."""
+    result = arqmc.splitting(TWO_STEPS, two_step_score, [1, 2], 3, replications=2000, rng=1)
+    assert_near(result, 0.2, 0.005)
+
+
+@doubtful
+def test_roulette_gives_every_chain_its_chance():
+    """The importance is wrong on purpose: those that would succeed expect less than half a copy."""
+    windows = WeightWindows(lambda x, j: -2.0 * (x > 0.8))
+    result = arqmc.splitting(TWO_STEPS, two_step_score, 2, 4, windows=windows, replications=1500, rng=1)
+    assert_near(result, 0.2, 0.015)
+
+
+def test_windows_clone_along_the_sort():
+    """Then the copies follow the weighted law to within one chain, at every point."""
+    seen = []
+
+    def step(x, u, j):
+        seen.append(u[:, 0] if j == 1 else x)
+        return seen[-1]
+
+    windows = WeightWindows(lambda x, j: 3 * x, width=1.000001)
+    how = {"windows": windows, "points": arqmc.points.Independent(), "replications": 1, "rng": 1}
+    with pytest.warns(ReliabilityWarning, match="one replication"):
+        arqmc.splitting(Chain(0, step, steps=2), two_step_score, 2, 512, **how)
+    drawn, copies = map(np.sort, seen)
+    expected = 512 * np.cumsum(np.exp(3 * drawn)) / np.exp(3 * drawn).sum()
+    assert np.abs(np.searchsorted(copies, drawn, side="right") - expected).max() <= 1
+
+
+def test_the_pilot_has_draws_of_its_own():
+    """Levels that were fitted to a replication's own luck would bias it."""
+    draws = []
+
+    def step(x, u, j):
+        draws.append(u[:, 0])
+        return x + u[:, 0]
+
+    assert (
+        len(arqmc.splitting(Chain(0, step, steps=3), height, 2.7, 2048, method="mc", replications=2, rng=1).levels) > 1
+    )
+    assert len(np.unique(np.concatenate(draws))) == sum(map(len, draws))
+
+
+@METHODS
+@pytest.mark.parametrize("how", [{}, {"windows": WeightWindows(lambda x, j: 1.5 * x)}], ids=["levels", "windows"])
+def test_a_random_start(method, how):
+    """The start is scored too, so some chains begin above a level."""
+    chain = Chain(Initial(lambda u: 2 * normal(u[:, 0])), lambda x, u, j: x + normal(u[:, 0]), steps=3)
+
+    def score(x, j):
+        return x if j == 3 else np.minimum(x, 7.9)
+
+    exact = stats.norm.sf(8, scale=math.sqrt(7))
+    result = arqmc.splitting(chain, score, 8, 2048, method=method, rng=1, **how)
+    assert_near(result, exact, (0.03 if method == "array" else 0.08) * exact)
+
+
+@pytest.mark.parametrize(
+    ("part", "chain", "score"),
+    [
+        ("step", Chain(1, lambda x, u, j: x + np.sign(0.5 / j**0.3 - u[:, 0]), stop=lambda x, j: x == 0), height),
+        ("stop", Chain(1, walk(0.4).step, stop=lambda x, j: (x == 0) | (j >= 9)), height),
+        ("score", walk(0.4), lambda x, j: x - j // 6),
+    ],
+)
+def test_a_false_claim_of_homogeneity_is_set_aside(part, chain, score):
+    with pytest.warns(ReliabilityWarning, match=f"set aside, since the {part} depends on j"):
+        claimed = arqmc.splitting(chain, score, [3, 4, 6], 512, homogeneous=True, replications=8, rng=1)
+    assert_near(claimed / arqmc.splitting(chain, score, [3, 4, 6], 512, replications=8, rng=2), 1, 0.05)
+
+
+def test_a_limit_on_the_steps_that_no_path_nears_is_no_fault():
+    chain = Chain(1, walk(0.2).step, stop=lambda x, j: (x == 0) | (j > 10**6))
+    result = arqmc.splitting(chain, height, [3, 5], 512, homogeneous=True, replications=8, rng=1)
+    assert_near(result, 3 / (4**5 - 1), 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("up", "down", "message"),
+    [(2.5, 1 / 1.6, "is biased"), (0.4, 1.7, "is biased"), (0.2, 0.8, "is too low")],
+    ids=["upside down", "a slip", "no denominator"],
+)
+def test_a_ratio_that_is_no_likelihood_ratio(up, down, message):
+    windows = WeightWindows(height, lambda x, j, before: np.log(np.where(x > before, up, down)))
+    with pytest.warns(ReliabilityWarning, match=message):
+        arqmc.splitting(walk(0.5), height, 5, 64, windows=windows, method="mc", replications=2, rng=1)
+
+
+@pytest.mark.parametrize("shift", [0.5, 3])
+def test_a_true_ratio_passes_though_its_tail_is_long(shift):
+    chain = Chain(0, lambda x, u, j: x + shift + normal(u[:, 0]), steps=2)
+    windows = WeightWindows(lambda x, j: shift * x, lambda x, j, before: shift**2 / 2 - shift * (x - before))
+    result = arqmc.splitting(chain, lambda x, j: x * (j == 2), 2 * shift, 1024, windows=windows, replications=8, rng=1)
+    exact = stats.norm.sf(2 * shift, scale=math.sqrt(2))
+    assert_near(result, exact, 0.02 * exact)
+
+
+@pytest.mark.parametrize("how", [{}, {"windows": WeightWindows(lambda x, j: x.sum(axis=1))}], ids=["levels", "windows"])
+def test_a_tuned_chain_brings_its_settings(how):
+    chain = Chain([0, 0], lambda x, u, j: x + normal(u), d=2, steps=4)
+    tuned = arqmc.TunedChain(chain, sorts.ByKey([1, 1]), None, np.array([[[1, -1], [1, 1]]]) / math.sqrt(2))
+
+    def score(x, j):
+        return x.sum(axis=1) if j == 4 else np.minimum(x.sum(axis=1), 8.9)
+
+    result = arqmc.splitting(tuned, score, 9, 1024, replications=12, rng=1, **how)
+    assert_near(result, stats.norm.sf(9, scale=math.sqrt(8)), 5e-5)
+    assert result.sort is tuned.sort
+
+
+def test_a_result_pickles_and_prints():
+    result = arqmc.splitting(
+        walk(0.4), height, range(2, 22), 64, sort=sorts.ByKey(lambda x, j: x), replications=2, rng=1
+    )
+    stored = pickle.dumps(result)
+    assert b"arqmc._" not in stored and repr(pickle.loads(stored)) == repr(result)
+    assert "2, 3, 4, 5, 6, 7, 8, 9, 10, 11, ..., 21" in repr(result)

@@ -48,7 +48,8 @@ cdef class Rows:
 
 
 cdef read_rows(double** rows, Py_ssize_t count, Py_ssize_t length):
-    cdef cnp.ndarray out = np.empty((count, length))
+    cdef cnp.npy_intp[2] shape = [count, length]
+    cdef cnp.ndarray out = cnp.PyArray_EMPTY(2, shape, cnp.NPY_DOUBLE, False)
     cdef Py_ssize_t k
     for k in range(count):
         memcpy(<double*>out.data + k * length, rows[k], length * sizeof(double))

@@ -28,6 +28,8 @@ def show(value: object) -> str:
 
 
 def integer(name: str, value: object, low: int, high: int = MAX_N) -> int:
+    if type(value) is int and low <= value <= high:  # the message costs far more than the check
+        return value
     message = f"{name} must be an integer from {low:,} to {high:,}, not {show(value)}"
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(message)

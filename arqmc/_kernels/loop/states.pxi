@@ -9,8 +9,6 @@ from arqmc._kernels.inline.compress cimport compress_doubles, prefetch
 from arqmc._kernels.inline.reductions cimport has_nan
 from arqmc._kernels.parts cimport Rows, read_rows, write_rows
 
-import numpy as np
-
 
 cdef class States:
     """A row for each coordinate, x[k][i], and room to put the chains in another order."""
@@ -42,7 +40,8 @@ cdef class States:
         self.inspect(0, self.live)
 
     cdef read_order(self):
-        cdef cnp.ndarray order = np.empty(self.live, np.intp)
+        cdef cnp.npy_intp live = self.live
+        cdef cnp.ndarray order = cnp.PyArray_EMPTY(1, &live, cnp.NPY_INTP, False)
         cdef Py_ssize_t* out = <Py_ssize_t*>order.data
         cdef Py_ssize_t i
         for i in range(self.live):

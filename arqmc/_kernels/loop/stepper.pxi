@@ -39,11 +39,15 @@ cdef class Stepper(Loop):
     def step(self, weights):
         """The parents, stop flags, draws and costs of a step, which drops no chain."""
         cdef Py_ssize_t k, start = 0, live = self.states.live
-        cdef cnp.ndarray draws = np.empty((self.chain.d, live)), stopped = np.zeros(live, bool), costs = None
+        cdef cnp.npy_intp[2] shape = [self.chain.d, live]
+        cdef cnp.ndarray draws = cnp.PyArray_EMPTY(2, shape, cnp.NPY_DOUBLE, False)
+        cdef cnp.ndarray stopped = cnp.PyArray_ZEROS(1, &shape[1], cnp.NPY_BOOL, False), costs = None
         cdef const double* given = NULL
         cdef Block block
         if weights is not None:
-            weights = np.ascontiguousarray(weights, float).reshape(live)
+            weights = cnp.PyArray_FROMANY(weights, cnp.NPY_DOUBLE, 1, 1, cnp.NPY_ARRAY_IN_ARRAY)
+            if len(weights) != live:
+                raise ValueError(f"{len(weights)} weights cannot go with {live} chains")
             given = <double*>cnp.PyArray_DATA(weights)
         self.drawn = <double*>draws.data
         with nogil:

@@ -12,7 +12,7 @@ from ..._chains.callbacks import OfStateAndStep
 from ..._engine.plan import Plan
 from ..._engine.workers import Workers, replicate
 from ..._kernels.chain import CompiledChain
-from ..._results.doubts import vetted
+from ..._results.doubts import doubt
 from ..._results.estimate import Estimate
 from ..._support import checks
 from ..._support.checks import Floats, Seed
@@ -20,11 +20,11 @@ from ..._support.warnings import warn
 from ...points import PointSet
 from ...sorts import Hilbert, Sort
 from .filtered import Filtered
-from .passes import Curve, Passes
+from .passes import Curve, Passes, Replicate
 from .pooling import bytes_to_pool
 
 # benchmarks/filtering.py shows what these catch.
-FEWEST_EFFECTIVE = 5  # particles at a step
+FEWEST_EFFECTIVE = 2  # particles at a step
 MOST_VARIANCE = 2.0  # of the replicates of the log-likelihood
 
 
@@ -97,7 +97,8 @@ def particle_filter(
         size = 8 * plan.n * steps * (dimension + 2) + bytes_to_pool(plan.n, dimension)
         plan.reserve(size, f"smoothing n={plan.n:,} particles over {steps:,} steps")
 
-    setup = functools.partial(Passes, plan, log_weight, previous, of, smooth)
+    quiet = checks.integer("replications", replications, 1, checks.MAX_REPLICATIONS) == 1
+    setup = functools.partial(Passes, plan, log_weight, previous, of, smooth, quiet)
     runs = replicate(setup, plan, replications, rng, workers, progress)
     settings = {**plan.settings, "work": steps}
     result = Filtered(
@@ -107,8 +108,13 @@ def particle_filter(
         filtered=_estimate([run.filtered for run in runs], settings),
         smoothed=_estimate([run.smoothed for run in runs if run.smoothed is not None], settings),
     )
-    if len(runs) > 1:
-        _warn_of_doubts(result, plan.n)
+    if not quiet:
+        reason = _collapse(result.effective_sizes, runs, plan.n) or _doubt_of_likelihood(result.log_likelihood)
+        # A state may well have a coordinate that is certain, so only a function that was asked for is judged.
+        if reason is None and of is not None and result.filtered is not None:
+            reason = doubt(result.filtered)
+        if reason is not None:
+            warn(reason)
     return result
 
 
@@ -126,19 +132,23 @@ def _estimate(curves: Sequence[Curve], settings: dict[str, Any]) -> Estimate | N
     return Estimate(replicates, **settings, names=curves[0].names, by_step=True)
 
 
-def _warn_of_doubts(result: Filtered, n: int) -> None:
-    sizes, logs = result.effective_sizes, result.log_likelihood.replicates
-    worst = int(sizes.argmin())
-    if sizes[worst] < min(FEWEST_EFFECTIVE, n / 2):
-        warn(
-            f"the filter collapsed at step {worst + 1}, to an effective size of {sizes[worst]:.1f} of {n:,} "
-            "particles, so its results may be far out, whatever their error bars say; look at that observation, "
-            "and use more particles or a guided proposal"
-        )
-    elif (variance := logs.var(ddof=1)) > MOST_VARIANCE:
-        warn(
+def _collapse(sizes: Floats, runs: Sequence[Replicate], n: int) -> str | None:
+    strayed = np.bincount([j - 1 for run in runs for j in run.strayed], minlength=len(sizes)) > len(runs) / 2
+    collapsed = np.flatnonzero((strayed | (sizes < FEWEST_EFFECTIVE)) & (sizes < n / 2))
+    if not len(collapsed):
+        return None
+    worst = collapsed[sizes[collapsed].argmin()]
+    return (
+        f"the filter collapsed at step {worst + 1}, to an effective size of {sizes[worst]:.1f} of {n:,} particles, "
+        "so its results may be far out, whatever their error bars say; look at that observation, and use more "
+        "particles or a guided proposal"
+    )
+
+
+def _doubt_of_likelihood(logs: Estimate) -> str | None:
+    if (variance := logs.replicates.var(ddof=1)) > MOST_VARIANCE:
+        return (
             f"the replicates of the log-likelihood have a variance of {variance:.2g}, so a few of them carry the "
             "likelihood, and its interval may lie too low; use more particles or a guided proposal"
         )
-    else:
-        vetted(result.log_likelihood)
+    return doubt(logs)

@@ -15,6 +15,8 @@ from ..._kernels.weights import weigh, weighted_means
 from ..._support.checks import Floats
 from .pooling import pooled
 
+FEW = 8  # effective particles, which are enough amid the cloud, but not at its edge
+
 
 class Generation(NamedTuple):
     """The particles after a step."""
@@ -35,6 +37,7 @@ class Replicate(NamedTuple):
     log_likelihood: float
     means: Floats
     effective_sizes: Floats
+    strayed: list[int]  # the steps whose observation lay beyond the particles
     filtered: Curve
     smoothed: Curve | None
 
@@ -49,11 +52,12 @@ class Passes:
         previous: bool,
         of: OfStateAndStep | None,
         smooth: bool,
+        quiet: bool,
         poll: Poll,
     ) -> None:
         self.particles, self.poll = Population(plan, poll), poll
         self.n, self.steps, self.shape = plan.n, plan.chain.steps or 0, plan.chain.x0.shape
-        self.previous, self.smooth = previous, smooth
+        self.previous, self.smooth, self.quiet = previous, smooth, quiet
         self.log_weight = Observer("log_weight", log_weight, self.shape)
         self.of = None if of is None else Observer("of", of, self.shape)
         self.first_of: Observed | None = None  # whose outputs every other call of `of` must have
@@ -62,7 +66,7 @@ class Passes:
         particles = self.particles
         particles.start(seed)
         states, weights, log_likelihood = particles.states, None, 0.0
-        means, effective_sizes, expectations, history = [], [], [], []
+        means, effective_sizes, strayed, expectations, history = [], [], [], [], []
         for j in range(1, self.steps + 1):
             step = particles.step(weights)
             before, states = states[:, step.parents] if self.previous else None, step.states
@@ -72,6 +76,8 @@ class Passes:
             log_likelihood += log_mean_weight
             effective_sizes.append(effective_size)
             means.append(weighted_means(states, weights))
+            if effective_size < FEW and not self.quiet and _is_heaviest_at_edge(states, weights):
+                strayed.append(j)
             if self.of is not None:
                 expectations.append(self._expectation(states, weights, j))
             if self.smooth:
@@ -79,7 +85,7 @@ class Passes:
         of_state = Curve(np.array(means).reshape(-1, *self.shape), None)
         filtered = of_state if self.of is None else self._curve(expectations)
         smoothed = self._curve(list(self._backward(history))[::-1]) if self.smooth else None
-        return Replicate(log_likelihood, of_state.values, np.array(effective_sizes), filtered, smoothed)
+        return Replicate(log_likelihood, of_state.values, np.array(effective_sizes), strayed, filtered, smoothed)
 
     def _backward(self, history: list[Generation]) -> Iterator[Floats]:
         """The smoothed expectations, from the last step to the first.
@@ -129,3 +135,16 @@ class Passes:
         if self.first_of is None:
             return Curve(np.array(expectations).reshape(-1, *self.shape), None)
         return Curve(np.array(expectations).reshape(-1, *self.first_of.shape), self.first_of.names)
+
+
+def _is_heaviest_at_edge(states: Floats, weights: Floats) -> bool:
+    """Whether no particle lies further out in its direction. Then more weight may lie where no particle goes."""
+    with np.errstate(all="ignore"):
+        finite = np.isfinite(states).all(axis=0)
+        centre = states[:, finite].sum(axis=1) / finite.sum()
+        deviations = states - centre[:, None]
+        scales = np.abs(deviations[:, finite]).sum(axis=1)
+        deviations = deviations[scales > 0] / scales[scales > 0, None]
+        heaviest = weights.argmax()
+        reach = deviations[:, heaviest] @ deviations
+        return not (reach[finite] > reach[heaviest]).any()

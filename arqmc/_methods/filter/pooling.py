@@ -11,50 +11,65 @@ from ..._support.checks import Floats
 from ...sorts import Hilbert
 
 MOST_FOR_PRODUCTS = 8  # coordinates; beyond that, covariances are too many to keep, and variances must do
-MOST_FOR_MOMENTS = 256  # and beyond this, too many to solve for
+MOST_COORDINATES = 64  # beyond that, no particle has a near neighbour, and the moments cost more than the filter
+NEWTON_STEPS = 8
 
 
 def pooled(states: Floats, weights: Floats, masses: Floats) -> Floats:
     """New masses, which sum to 1, and are far more even than the old ones."""
-    result, masses = np.zeros(len(masses)), masses / masses.sum()
-    alive = weights > 0
+    masses = masses / masses.sum()
+    if len(states) > MOST_COORDINATES:
+        return masses
+    result, alive = np.zeros(len(masses)), weights > 0
     states, weights, masses = states[:, alive], weights[alive], masses[alive]
-    shared = _shared_in_groups(states, weights, masses)
-    result[alive] = _with_moments_of(masses, shared, states)
+    result[alive] = _with_moments_of(masses, _shared_in_groups(states, weights, masses), states)
     return result
 
 
 def bytes_to_pool(n: int, dimension: int) -> int:
     features = dimension * (dimension + 3) // 2 if dimension <= MOST_FOR_PRODUCTS else 2 * dimension
-    return 8 * n * (3 * features + 10)
+    return 8 * n * (3 * features + 10) if dimension <= MOST_COORDINATES else 0
 
 
 def _shared_in_groups(states: Floats, weights: Floats, masses: Floats) -> Floats:
     """Each group of neighbours shares out its mass by weight. The more uneven the masses, the larger the groups."""
     # Never the filter's own sort, whose key may leave out a coordinate that matters here.
     order = Hilbert().order(states.T)
-    count = 1 / np.sum(masses**2)
-    ends = np.cumsum(weights[order])
+    in_order = states[:, order]
+    # Equal states have the same future, so they stay together, and a discrete state is not blurred with the next.
+    ranks = np.concatenate([[0], np.cumsum((in_order[:, 1:] != in_order[:, :-1]).any(axis=0))])
+    shares = np.bincount(ranks, weights[order]) / weights.sum()
+    middles, count = np.cumsum(shares) - shares / 2, 1 / np.sum(masses**2)
     groups = np.empty(len(order), np.intp)
-    groups[order] = (ends - weights[order] / 2) * (count / ends[-1])
+    groups[order] = (middles * count)[ranks]
     return weights / np.bincount(groups, weights)[groups] * np.bincount(groups, masses)[groups]
 
 
 def _with_moments_of(masses: Floats, shared: Floats, states: Floats) -> Floats:
-    """The least change to the shared masses, in chi-square, that gives them back the old means and covariances."""
+    """The least change to the shared masses, in chi-square, that gives them back the old means and covariances.
+
+    It multiplies them by a quadratic, cut off at 0. Where none is found the old masses stay: noise is better than bias.
+    """
+    features = _quadratic_terms(states, shared)
+    moments, uncut = features @ masses, shared
+    for _ in range(NEWTON_STEPS):
+        factors = np.linalg.lstsq((features * uncut) @ features.T, moments, rcond=1e-9)[0] @ features
+        uncut = np.where(factors > 0, shared, 0)
+        corrected = uncut * factors
+        if np.abs(features @ corrected - moments).max() < 1e-6:
+            return corrected
+    return masses
+
+
+def _quadratic_terms(states: Floats, masses: Floats) -> Floats:
     with np.errstate(all="ignore"):
-        features = _standardized(states[:MOST_FOR_MOMENTS], shared)
-        if len(features) <= MOST_FOR_PRODUCTS:
-            first, second = np.triu_indices(len(features))
-            products = features[first] * features[second]
+        linear = _standardized(states, masses)
+        if len(linear) <= MOST_FOR_PRODUCTS:
+            first, second = np.tri(len(linear)).nonzero()
+            products = linear[first] * linear[second]
         else:
-            products = features**2
-        features = np.vstack([features, _standardized(products, shared)])
-    if not len(features):
-        return shared
-    slopes = np.linalg.lstsq((features * shared) @ features.T, features @ masses, rcond=1e-9)[0]
-    corrected = shared * np.maximum(1 + slopes @ features, 0)
-    return corrected / corrected.sum()
+            products = linear**2
+        return np.vstack([np.ones(len(masses)), linear, _standardized(products, masses)])
 
 
 def _standardized(rows: Floats, masses: Floats) -> Floats:

@@ -144,16 +144,17 @@ def splitting(
 
     work = float(np.mean([each.work for each in runs]))
     result = RareEvent(np.array([each.chance for each in runs]), **plan.settings, work=work, levels=used)
-    _warn_of_doubts(result, runs)
+    remedy = "add a level below it" if windows is None else "make log_importance rise toward it"
+    _warn_of_doubts(result, runs, remedy)
     return result
 
 
-def _warn_of_doubts(result: RareEvent, runs: Sequence[Replicate]) -> None:
+def _warn_of_doubts(result: RareEvent, runs: Sequence[Replicate], remedy: str) -> None:
     passed = [each.levels_passed for each in runs]
     if (fewest := min(passed)) < len(result.levels):
         warn(
             f"no chain reached level {result.levels[fewest]:g} in {passed.count(fewest)} of {len(runs)} replications, "
-            "which count as 0; add a level below it, or raise n"
+            f"which count as 0; {remedy}, or raise n"
         )
     elif result.work == 0:
         warn(
