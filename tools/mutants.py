@@ -13,6 +13,9 @@ TESTS = {
     "coupling": "steady_state",
     "maps": "steady_state",
     "workers": "workers",
+    "memory": "memory",
+    "points/_engine": "points",
+    "points/_": "point_ranges",
     "estimate": "results",
     "distribution": "distribution",
     "jackknife": "arithmetic",
@@ -25,12 +28,12 @@ MUTANTS = {
     "skip the last step": ("_kernels/loop.pyx", "last_step <= self.j:", "last_step <= self.j + 1:"),
     "leave the points unmatched": ("_kernels/matching.pxi", "matched[point_order[i]] =", "matched[i] ="),
     "drop the digital shift": (
-        "_kernels/points.pyx",
+        "_kernels/points/points.pyx",
         "table[0] = random_word(seed, 0) if",
         "table[0] = 0 if",
     ),
     "drop the lattice's shift": (
-        "_kernels/points.pyx",
+        "_kernels/points/points.pyx",
         "self.shift = random_word(seed, 0) if",
         "self.shift = 0 if",
     ),
@@ -52,7 +55,11 @@ MUTANTS = {
     "let a lucky error bar meet a tolerance": ("_methods/estimate.py", "met and was_close and", "met and"),
     "thin a law at a fixed offset": ("_methods/distribution.py", "thinned(room, rng.random())", "thinned(room, 0)"),
     "shrink a function's error": ("_results/jackknife.py", "(len(without) - 1) * (without", "(without"),
-    "give two workers one stream": ("_workers.py", "yield seed\n", "yield seeds[len(taken) - 1]\n"),
+    "ignore a parent cgroup": ("_support/memory.py", "(group, *group.parents)", "[group]"),
+    "leave an engine's rows in order": ("points/_engine.py", "[rng.permutation(n)]", ""),
+    "take any Korobov lattice for even": ("points/_defaults.py", "if even_axes == axes:", "if True:"),
+    "share a point set with its results": ("points/_base.py", "kept = copy.copy(self)", "kept = self"),
+    "give two workers one stream": ("_engine/workers.py", "yield seed\n", "yield seeds[len(taken) - 1]\n"),
 }
 
 
