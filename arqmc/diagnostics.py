@@ -40,19 +40,69 @@ def _gaps(x: ArrayLike) -> Floats:
 
 
 def star_discrepancy(x: ArrayLike) -> float:
-    """The greatest distance between the empirical distribution function and the uniform one."""
+    """The greatest distance between the empirical distribution function and the uniform one.
+
+    Parameters
+    ----------
+    x
+        A vector of states in [0, 1], in any order.
+
+    Returns
+    -------
+    float
+        At least 1 / (2 n), which the midpoints of n equal cells reach.
+
+    Examples
+    --------
+    >>> arqmc.diagnostics.star_discrepancy([0.25, 0.75])
+    0.25
+    """
     gaps = _gaps(x)
     return float(np.abs(gaps).max() + 0.5 / len(gaps))
 
 
 def squared_l2_discrepancy(x: ArrayLike) -> float:
-    """The integral of the square of that distance."""
+    """The integral of the squared distance between the empirical distribution function and the uniform one.
+
+    Parameters
+    ----------
+    x
+        A vector of states in [0, 1], in any order.
+
+    Returns
+    -------
+    float
+        At least 1 / (12 n^2), which the midpoints of n equal cells reach.
+
+    Examples
+    --------
+    >>> round(1 / arqmc.diagnostics.squared_l2_discrepancy([0.25, 0.75]))
+    48
+    """
     gaps = _gaps(x)
     return float(np.mean(gaps**2) + 1 / (12 * len(gaps) ** 2))
 
 
 def p_alpha(x: ArrayLike, alpha: int = 2) -> float:
-    """The sum over h != 0 of |h|^-alpha |mean of exp(2 pi i h x)|^2, for an even alpha, in time n log n."""
+    """The sum over h != 0 of |h|^-alpha |mean of exp(2 pi i h x)|^2, in time n log n.
+
+    Parameters
+    ----------
+    x
+        A vector of states in [0, 1], in any order.
+    alpha
+        Even, from 2 to 12.
+
+    Returns
+    -------
+    float
+        2 zeta(alpha) / n^alpha for n equally spaced states.
+
+    Examples
+    --------
+    >>> round(arqmc.diagnostics.p_alpha([0.25, 0.75]), 4)
+    0.8225
+    """
     if checks.integer("alpha", alpha, 2, 12) % 2:
         raise ValueError(f"alpha must be even, not {alpha}")
     return (2 * math.pi) ** alpha * integrated_variance(_ordered(x), alpha // 2 - 1)
@@ -70,26 +120,96 @@ def _geometric_sum(n: ArrayLike, variation: float, power: int, steps: int | None
 def star_bound(n: ArrayLike, variation: float, steps: int | None = None) -> Floats:
     """The bound on the star discrepancy of the states, with one point in each cell of a square grid.
 
-    ``variation`` bounds the total variation of P[X_j <= z | X_(j-1) = x] in x. Without ``steps`` the bound holds
-    for every step, and needs a variation below 1. See L'Ecuyer, Lécot and Tuffin (2008), Proposition 5.
+    See L'Ecuyer, Lécot and Tuffin (2008), Proposition 5.
+
+    Parameters
+    ----------
+    n
+        The number of chains, or an array of such numbers.
+    variation
+        A bound on the total variation of P[X_j <= z | X_(j-1) = x] in x.
+    steps
+        The step. Without it the bound holds for every step, and needs a variation below 1.
+
+    Returns
+    -------
+    ndarray
+        The bound for each n, which falls as n^-1/2.
+
+    Examples
+    --------
+    >>> arqmc.diagnostics.star_bound([100, 10_000], 0.5)
+    array([0.3 , 0.03])
     """
     sizes, constant = _geometric_sum(n, variation, 1, steps)
     return constant / np.sqrt(sizes)
 
 
 def squared_l2_bound(n: ArrayLike, variation: float, steps: int | None = None) -> Floats:
-    """As `star_bound`, for the mean squared L2 discrepancy under stratified points (their Proposition 6)."""
+    """The bound on the mean squared L2 discrepancy of the states, under stratified points.
+
+    See L'Ecuyer, Lécot and Tuffin (2008), Proposition 6.
+
+    Parameters
+    ----------
+    n
+        The number of chains, or an array of such numbers.
+    variation
+        A bound on the total variation of P[X_j <= z | X_(j-1) = x] in x.
+    steps
+        The step. Without it the bound holds for every step, and needs a variation below 1.
+
+    Returns
+    -------
+    ndarray
+        The bound for each n, which falls as n^-3/2.
+
+    Examples
+    --------
+    >>> arqmc.diagnostics.squared_l2_bound([4, 16], 0.5)
+    array([0.0625   , 0.0078125])
+    """
     sizes, constant = _geometric_sum(n, variation, 2, steps)
     return constant / 4 * sizes**-1.5
 
 
 class Slope(NamedTuple):
+    """What `convergence_slope` gives.
+
+    Attributes
+    ----------
+    slope, stderr
+        The fitted exponent of n, and its standard error.
+
+    Examples
+    --------
+    >>> slope, stderr = arqmc.diagnostics.convergence_slope([16, 64, 256], [1, 0.1, 0.02])
+    >>> print(f"{slope:.2f} ± {stderr:.2f}")
+    -1.41 ± 0.14
+    """
+
     slope: float
     stderr: float
 
 
 def convergence_slope(n: ArrayLike, values: ArrayLike) -> Slope:
-    """The least-squares slope of log values against log n. Its standard error is NaN from two points."""
+    """The least-squares slope of log values against log n.
+
+    Parameters
+    ----------
+    n, values
+        Positive vectors of one length, such as sizes and their variances.
+
+    Returns
+    -------
+    Slope
+        Its standard error is NaN from two points.
+
+    Examples
+    --------
+    >>> round(arqmc.diagnostics.convergence_slope([16, 64, 256], [1, 1 / 8, 1 / 64]).slope, 6)
+    -1.5
+    """
     sizes, errors = checks.finite("n", n, 1), checks.finite("values", values, 1)
     if sizes.shape != errors.shape or min(sizes.min(), errors.min()) <= 0 or np.ptp(sizes) == 0:
         raise ValueError("n and values must be positive and of one length, with at least two different n")

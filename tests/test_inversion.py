@@ -1,10 +1,15 @@
 import pickle
+import pickletools
+from fractions import Fraction
 
+import mpmath
 import numpy as np
+import pandas as pd
 import pytest
+from conftest import python
 from scipy import special, stats
 
-from arqmc import inversion
+from arqmc import ReliabilityWarning, inversion
 from arqmc._kernels import laws
 
 
@@ -55,8 +60,10 @@ def test_binomial_is_scipys(u, rng):
     "law",
     [
         stats.poisson(7),
+        stats.poisson(10.01),
         stats.poisson(30.1),
         stats.poisson(5e4),
+        stats.binom(41, 0.5),
         stats.binom(121, 0.5),
         stats.binom(4000, 0.992),
     ],
@@ -79,8 +86,204 @@ def test_finite_laws(u, rng):
     assert np.isnan([inversion.finite(0.5, bad) for bad in ([0.5, 0.4], [1.5, -0.5], [np.nan], [])]).all()
 
 
-def test_they_are_ufuncs(u):
-    strided = u[:600].reshape(20, 30)[::2, ::3].copy(order="F")
-    expected = special.ndtri(strided)
-    np.testing.assert_allclose(inversion.normal(strided, out=strided), expected)
-    assert isinstance(pickle.loads(pickle.dumps(inversion.poisson)), np.ufunc)
+def gamma_tail(shape, x, upper):
+    """By quadrature in 30 digits, since series take too long for large shapes."""
+    with mpmath.workdps(30):
+        shape, x = mpmath.mpf(shape), mpmath.mpf(x)
+        return tail_of(lambda t: (shape - 1) * mpmath.log(t) - t - mpmath.loggamma(shape), x, shape**0.5, upper)
+
+
+def tail_of(log_density, x, spread, upper):
+    top, reach = log_density(x), spread if upper else -spread
+    pieces = sorted(x + k * reach for k in (0, 1, 15))
+    return mpmath.exp(top) * mpmath.quad(lambda t: mpmath.exp(log_density(t) - top), pieces, method="gauss-legendre")
+
+
+def poisson_tail(k, mean, upper):
+    return gamma_tail(k + 1, mean, not upper)
+
+
+def binomial_tail(k, trials, p, upper):
+    with mpmath.workdps(30):
+        a, b, p = mpmath.mpf(k + 1), mpmath.mpf(trials - k), mpmath.mpf(p)
+        constant, spread = mpmath.log(mpmath.beta(a, b)), (p * (1 - p) / trials) ** 0.5
+        return tail_of(lambda t: (a - 1) * mpmath.log(t) + (b - 1) * mpmath.log1p(-t) - constant, p, spread, not upper)
+
+
+@pytest.mark.parametrize("parameters", [(2e3,), (1e7,), (1e10,), (1e15,), (1e4, 0.3), (1e12, 1e-3), (1e15, 0.9)])
+def test_far_tails_of_counts_are_mpmaths(parameters):
+    quantile, tail = (inversion.poisson, poisson_tail) if len(parameters) == 1 else (inversion.binomial, binomial_tail)
+    for u in (1e-100, 1e-9, 1 - 2.9e-7, 1 - 2.8e-7, 1 - 2**-53):
+        k, upper = quantile(u, *parameters), u > 0.5
+        smaller, larger = (tail(each, *parameters, upper) for each in ((k, k - 1) if upper else (k - 1, k)))
+        assert smaller < min(u, 1 - u) < larger, u
+
+
+def test_quantiles_rise_through_every_change_of_method():
+    tails = np.geomspace(2**-53, 0.5, 1500)
+    u = np.concatenate([tails, 1 - tails[::-1]])
+    sizes = np.array([1e-3, 0.999, 1, 9.9, 10, 99, 101, 8099, 8101, 1e10, 1e15])[:, None]
+    for values in (inversion.poisson(u, sizes), inversion.binomial(u, np.ceil(sizes), 0.3), inversion.gamma(u, sizes)):
+        assert (np.diff(values) >= 0).all()
+
+
+def test_gamma_is_scipys(u, rng):
+    u = np.concatenate([u, 10 ** rng.uniform(-300, -12, 3000)])
+    shapes = 10 ** rng.uniform(-5, 5, len(u))
+    np.testing.assert_allclose(inversion.gamma(u, shapes), special.gammaincinv(shapes, u), rtol=3e-10, atol=1e-300)
+    u, shapes = [0, 1, -0.1, 1.1, np.nan], np.array([0.5, 2, 1e5, 0, -1, np.nan])[:, None]
+    np.testing.assert_array_equal(inversion.gamma(u, shapes), stats.gamma.ppf(u, shapes))
+
+
+@pytest.mark.parametrize("shape", [1e4, 1e8, 1e12])
+def test_gamma_of_a_large_shape_is_mpmaths(shape):
+    """SciPy's lower tail is off by up to 1e-5 there."""
+    for u in (1e-20, 2e-6, 0.9):
+        x = inversion.gamma(u, shape)
+        assert gamma_tail(shape, x * (1 - 1e-11), False) < u < gamma_tail(shape, x * (1 + 1e-11), False)
+
+
+@pytest.mark.parametrize(
+    "probabilities",
+    [
+        np.float32([0.1, 0.2, 0.7]),
+        pd.DataFrame([[0.1, 0.2, 0.7]] * 4, dtype="float32"),
+        pd.Series([0.1, 0.2, 0.7], dtype="Float64"),
+        [Fraction(1, 10), Fraction(1, 5), Fraction(7, 10)],
+        [0.1, 0.2, 0.7, 1 - 0.8 - 0.2],
+    ],
+)
+def test_rounded_probabilities(probabilities):
+    np.testing.assert_array_equal(inversion.finite([0.05, 0.25, 0.5, 1 - 2**-53], probabilities), [0, 1, 2, 2])
+
+
+def test_numbers_for_labels_are_not_taken_for_values_in_silence():
+    with pytest.warns(ReliabilityWarning, match="position"):
+        assert inversion.finite(0.9, pd.Series([0.5, 0.5], index=[10, 20])) == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters"),
+    [("normal", ()), ("exponential", ()), ("gamma", (0.7,)), ("poisson", (12,)), ("binomial", (50, 0.4))],
+)
+def test_they_are_ufuncs(name, parameters, u):
+    quantile, u = getattr(inversion, name), u[:9000]
+    expected = np.array([quantile(each, *parameters) for each in u])
+    for read, written in (
+        (np.s_[:], np.s_[:]),
+        (np.s_[::3], np.s_[::3]),
+        (np.s_[::-1], np.s_[:]),
+        (np.s_[1:], np.s_[:-1]),
+        (np.s_[:3000], np.s_[::3]),
+    ):
+        memory, after = u.copy(), u.copy()
+        after[written] = expected[read]
+        quantile(memory[read], *parameters, out=memory[written])
+        np.testing.assert_array_equal(memory, after)
+
+
+@pytest.mark.parametrize("name", laws.ufuncs)
+def test_a_pickle_names_no_processor(name):
+    pickled = pickle.dumps(getattr(inversion, name))
+    assert [word for _, word, _ in pickletools.genops(pickled) if isinstance(word, str)] == ["arqmc.inversion", name]
+    assert pickle.loads(pickled) is getattr(inversion, name)
+
+
+def test_ctrl_c_during_scipys_import_interrupts():
+    code = """
+import sys, numpy as np
+from arqmc import inversion
+
+class Interrupt:
+    def find_spec(name, *rest):
+        if name.startswith("scipy"):
+            raise KeyboardInterrupt
+
+sys.meta_path.insert(0, Interrupt)
+print(inversion.poisson(1 - 2.9e-7, 1e10) - 1e10)
+for u in (0.5, np.full(50_000, 0.5), np.full((300, 300), 0.5, "f4")[::2, ::2]):
+    try:
+        inversion.gamma(u, 2)
+    except KeyboardInterrupt:
+        print("interrupted")
+"""
+    assert python(code).split() == ["499780.0"] + ["interrupted"] * 3
+
+
+class Parabola(stats.rv_continuous):
+    def _pdf(self, x):
+        return 3 * x**2
+
+
+class Gap(stats.rv_continuous):
+    """Uniform on [0, 0.3] and [5, 5.7]."""
+
+    def _pdf(self, x):
+        return 1.0 * ((x < 0.3) | (x > 5))
+
+    def _cdf(self, x):
+        return np.minimum(x, 0.3) + np.maximum(x - 5, 0)
+
+
+@pytest.mark.parametrize(
+    ("law", "cdf"),
+    [
+        (stats.t(3, loc=2), None),
+        (stats.chi2(1), None),
+        (stats.triang(0.3), None),
+        (stats.rv_histogram(([1, 0, 3], [0, 1, 2, 3])), None),
+        (stats.Normal(mu=1, sigma=2), None),
+        (stats.vonmises(4), None),
+        (Gap(a=0, b=5.7), None),
+        (Parabola(a=0, b=1), lambda x: x**3),
+    ],
+)
+def test_any_continuous_law(law, cdf, rng):
+    u = np.concatenate([rng.random(5000), np.geomspace(1e-9, 0.5, 25), 1 - np.geomspace(1e-9, 0.5, 25)])
+    quantile = inversion.of(law)
+    np.testing.assert_allclose((cdf or law.cdf)(quantile(u)), u, rtol=0, atol=1e-10)
+
+
+def test_the_table_does_the_work_and_cuts_no_tail(u, monkeypatch):
+    law, asked = stats.pareto(1.5), []
+    quantile = inversion.of(law)
+    monkeypatch.setattr(law, "ppf", lambda u: asked.extend(u) or stats.pareto.ppf(u, 1.5))
+    np.testing.assert_allclose(quantile(u), (1 - u) ** (-1 / 1.5), rtol=1e-10)
+    assert asked == list(u[np.minimum(u, 1 - u) < 2**-24])
+    np.testing.assert_array_equal(quantile([[0, 1], [2, np.nan]]), [[1, np.inf], [np.nan, np.nan]])
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        stats.nbinom(5, 0.01),
+        stats.binom(10, 0.5, loc=0.1),
+        stats.betabinom(8, 2, 3),
+        stats.randint(-5, 10**8),
+        stats.rv_discrete(values=([-1.5, 0, 7], [0.2, 0.3, 0.5]))(loc=1),
+    ],
+)
+def test_any_discrete_law(law, u):
+    u = np.append(u[:500], [0, 1, 2])
+    np.testing.assert_array_equal(inversion.of(law)(u), law.ppf(u))
+
+
+def test_a_table_pickles(u):
+    quantile = inversion.of(stats.weibull_min(2))
+    pickled = pickle.dumps(quantile)
+    assert b"arqmc._" not in pickled
+    np.testing.assert_array_equal(pickle.loads(pickled)(u), quantile(u))
+
+
+@pytest.mark.parametrize(
+    ("law", "error", "message"),
+    [
+        (stats.t, TypeError, "must be frozen"),
+        (stats.multivariate_normal(), TypeError, "on the line"),
+        (stats.t([3, 4]), ValueError, "one value for each parameter"),
+        (stats.t(-1), ValueError, r"t\(-1\) are not valid"),
+    ],
+)
+def test_what_is_no_law(law, error, message):
+    with pytest.raises(error, match=message):
+        inversion.of(law)

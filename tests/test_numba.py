@@ -1,52 +1,221 @@
-"""Chains in Numba."""
+"""Chains in Numba. Each compilation takes about half a second, so a chain serves several checks."""
 
+import copy
+import ctypes
+import functools
+import math
 import pickle
+import sys
 import traceback
+import types
 
+import cloudpickle
+import numba
 import numpy as np
 import pytest
+from scipy import stats
 
 import arqmc
-from arqmc import Chain, NumbaChain, estimate
+from arqmc import Chain, NumbaChain, estimate, inversion
+from arqmc._chains.numba import compiler
+from arqmc._kernels import laws
+
+pytestmark = pytest.mark.filterwarnings("ignore::arqmc.ReliabilityWarning")
+
+DRIFT = 1.0
+C_FUNCTION = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double)(laws.addresses["normal"])
+
+
+def replicates(chain, n=256, **options):
+    return estimate(chain, n, rng=1, replications=2, **options).replicates
+
+
+def mean(chain):
+    return replicates(chain, 4).mean(axis=0).tolist()
+
+
+@pytest.fixture
+def new_process(monkeypatch):
+    """Call it to forget what this process has compiled."""
+    return lambda: monkeypatch.setattr(compiler, "_programs", type(compiler._programs)())
 
 
 def pair_step(x, u, j):
     return x[0] + u[0], x[1] + j * u[1]
 
 
-@pytest.mark.parametrize("method", ["array", "mc"])
-def test_numba_equals_numpy(method):
+@pytest.mark.parametrize("by_step", [False, True])
+@pytest.mark.parametrize("method", ["array", "rqmc", "mc"])
+def test_numba_equals_numpy(method, by_step):
+    common = {"x0": arqmc.Initial(lambda u: u * [1, 3], d=2), "d": 2, "steps": 6}
     scalar = NumbaChain(
-        [0, 1],
-        pair_step,
-        d=2,
-        steps=6,
-        stop=lambda x, j: x[0] > 2,
-        cost=lambda x, j: (x[1], j),
-        final=lambda x: x,
+        step=pair_step, stop=lambda x, j: x[0] > 2, cost=lambda x, j: (x[1], j), final=lambda x: x, **common
     )
     vector = Chain(
-        [0, 1], lambda x, u, j: x + u * [1, j], d=2, steps=6, stop=lambda x, j: x[:, 0] > 2,
-        cost=lambda x, j: np.column_stack([x[:, 1], np.full(len(x), j)]), final=lambda x: x,
+        step=lambda x, u, j: x + u * [1, j], stop=lambda x, j: x[:, 0] > 2,
+        cost=lambda x, j: np.column_stack([x[:, 1], np.full(len(x), j)]), final=lambda x: x, **common,
     )  # fmt: skip
-    np.testing.assert_allclose(*(estimate(chain, 3000, method=method, rng=1).replicates for chain in (scalar, vector)))
+    ours, theirs, both = (
+        replicates(chain, 3000, method=method, by_step=by_step)
+        for chain in (scalar, vector, arqmc.together([scalar, vector]))
+    )
+    np.testing.assert_allclose(ours, theirs)
+    np.testing.assert_allclose(both[..., :2], both[..., 2:])
 
 
-def test_numba_chains_pickle():
-    chain = pickle.loads(pickle.dumps(NumbaChain([0, 0], pair_step, d=2, steps=2)))
-    np.testing.assert_allclose(list(arqmc.simulate(chain, 1024, rng=1))[-1].mean(axis=0), [1, 1.5], atol=1e-3)
+def test_dicts_name_the_outputs():
+    def cost(x, j):
+        if j == 1:
+            return {"level": x, "high": x > 1.5}
+        paid = {"high": x > 1.5, "level": 10 * x}
+        return paid
+
+    chain = NumbaChain(0, lambda x, u, j: x + 1, steps=2, cost=cost, final=lambda x: {"high": 100, "level": 0})
+    result = estimate(chain, 4)
+    assert (result["level"].mean, result["high"].mean) == (21, 101)
 
 
-def test_numba_errors():
+def test_every_quantile_has_its_ufuncs_bits():
+    student, counts = inversion.of(stats.t(3)), inversion.of(stats.nbinom(3, 0.2))
+    vector = np.float32([0.7, 0, 0.1, 0, 0.2])[::2]
+
+    def quantiles(u, size):
+        return (
+            inversion.normal(u), inversion.exponential(u), inversion.gamma(u, size), inversion.poisson(u, size),
+            inversion.binomial(u, np.ceil(size), 0.8), inversion.finite(u, (0.25, 0, 0.75)),
+            inversion.finite(u, vector), student(u), student(1e-7 * u), counts(u),
+        )  # fmt: skip
+
+    helper = numba.njit(quantiles)
+    chains = (
+        NumbaChain([0] * 10, lambda x, u, j: helper(u[0], 2.0 ** np.floor(30 * u[1] - 6)), d=2, steps=1),
+        Chain(
+            [0] * 10, lambda x, u, j: np.transpose(quantiles(u[:, 0], 2.0 ** np.floor(30 * u[:, 1] - 6))), d=2, steps=1
+        ),
+    )
+    ours, theirs = (list(arqmc.simulate(chain, 512, rng=1))[-1] for chain in chains)
+    np.testing.assert_array_equal(ours, theirs)
+
+
+@pytest.mark.parametrize(
+    ("make", "step"),
+    [
+        (lambda a: a, lambda x, u, j, p: x + p),
+        (lambda a: (0, a), lambda x, u, j, p: x + p[1]),
+        (lambda a: np.array([[0, 0], [a, 0]]).T, lambda x, u, j, p: x + p[0, 1]),
+        (lambda a: {"rates": [7, 2], "a": a}, lambda x, u, j, p: x + p["a"] * p.rates[1] / 2),
+    ],
+)
+def test_a_sweep_compiles_once(make, step, monkeypatch):
+    first = NumbaChain(0, step, steps=10, final=lambda x: x, parameters=make(1))
+    monkeypatch.setattr(compiler, "Program", None)
+    second, third = copy.copy(first), NumbaChain(5, step, steps=20, final=first.final, parameters=make(3))
+    second.parameters = make(2.5)
+    assert mean(arqmc.together([first, second, third])) == [10, 25, 65]
+
+
+def test_attributes_may_change():
+    chain = NumbaChain(0, lambda x, u, j: x + u[0], steps=10, final=lambda x: x)
+    chain.steps, chain.x0, chain.draws = 20, 1, "exponential"
+    assert estimate(chain, 1024, rng=1).mean == pytest.approx(21, abs=0.01)
+    chain.step, chain.d, chain.stop = lambda x, u, j: x + len(u), 3, lambda x, j: j == 4
+    assert mean(chain) == 13
+    chain.steps = 0
+    with pytest.raises(ValueError, match="steps must be"):
+        mean(chain)
+
+
+def test_values_are_frozen_alike_in_every_process(monkeypatch, new_process):
+    settings, table, chains = types.ModuleType("settings"), np.zeros(1), []
+    monkeypatch.setitem(sys.modules, "settings", settings)
+    helper = numba.njit(lambda: DRIFT)
+
     def step(x, u, j):
-        if j == 3:
-            raise OverflowError("mine")
-        return x + u[0]
+        return DRIFT + 10 * local + 100 * table[0] + 1000 * settings.value + 10_000 * helper()
 
-    with pytest.raises(OverflowError, match="mine") as caught:
-        estimate(NumbaChain(0, step, steps=5, final=lambda x: x), 8, workers=2)
-    assert traceback.extract_tb(caught.tb)[-1].name == "step"
-    with pytest.raises(ValueError, match="NaN state at step 7"):
-        estimate(NumbaChain(0, lambda x, u, j: np.sqrt(6.5 - j), steps=9, final=lambda x: x), 8)
-    with pytest.raises(ValueError, match=r"step returns shape \(1,\); it must return shape \(\)"):
-        NumbaChain(0, lambda x, u, j: u, steps=1)
+    for local in (1.0, 2.0, 3.0):
+        monkeypatch.setitem(globals(), "DRIFT", local)
+        table[0] = settings.value = local
+        if local < 3:
+            chains.append(NumbaChain(0, step, steps=1, final=lambda x, sign=-1.0: sign * x))
+    assert [mean(chain) for chain in chains] == [-11_111, -22_222]
+    pickled = cloudpickle.dumps(chains[0])
+    new_process()
+    assert mean(pickle.loads(pickled)) == -11_111
+    monkeypatch.setattr(compiler, "Program", None)  # a second task finds it compiled
+    assert mean(pickle.loads(pickled)) == -11_111
+
+
+def drifting(x, u, j):
+    return x + DRIFT + C_FUNCTION(0.5)
+
+
+def test_plain_pickles(monkeypatch, new_process):
+    monkeypatch.setitem(globals(), "DRIFT", 5.0)
+    chain = NumbaChain(0, drifting, steps=2)
+    monkeypatch.setitem(globals(), "DRIFT", 1.0)
+    pickled = pickle.dumps(chain)
+    assert b"arqmc._" not in pickled
+    new_process()
+    assert list(arqmc.simulate(pickle.loads(pickled), 2))[-1].tolist() == [10, 10]
+
+
+def test_the_users_own_error_is_raised():
+    def step(x, u, j, p):
+        if j == 3 and p.fault == 1:
+            raise OverflowError("mine")
+        if j == 3 and p.fault == 2 and math.log(0 * x) < 0:
+            raise ValueError("also mine")
+        return np.sqrt(6.5 - j) + p.table[int(p.fault)]
+
+    def caught(fault, error, message):
+        chain = NumbaChain(0, step, steps=9, final=lambda x: x, parameters={"fault": fault, "table": [0, 0, 0]})
+        with pytest.raises(error, match=message) as raised:
+            estimate(chain, 8, workers=2)
+        return traceback.extract_tb(raised.tb)[-1].name
+
+    assert caught(1, OverflowError, "mine\nraised in step at step 3") == "step"
+    assert caught(3, IndexError, "index 3") == "step"
+    caught(2, ValueError, "also mine")
+    caught(0, ValueError, "NaN state at step 7")
+
+
+def test_an_error_from_scipy_gets_through(monkeypatch):
+    law = stats.t(3)
+    quantile = inversion.of(law)
+    chain = NumbaChain(0, lambda x, u, j: quantile(1e-20), steps=1, final=lambda x: x)
+    errors = [KeyboardInterrupt()]
+
+    def once(u):
+        if errors:
+            raise errors.pop()
+        return u
+
+    monkeypatch.setattr(law, "ppf", once)
+    with pytest.raises(KeyboardInterrupt):
+        estimate(chain, 8, workers=1)
+
+
+def grown(x):
+    paid = {"a": x}
+    paid["b"] = x
+    return paid
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "message"),
+    [
+        ({"step": lambda x, u, j: u}, ValueError, r"step returns shape \(1,\); it must return shape \(\)"),
+        ({"step": functools.partial(pair_step)}, TypeError, "a def or a lambda"),
+        ({"step": lambda x, u, j, p: x}, TypeError, "one more argument if the chain has parameters="),
+        ({"step": lambda x, u, j, p=1: x, "parameters": 2}, TypeError, "may or may not"),
+        ({"step": lambda x, u, j: inversion.normal(u)}, numba.TypingError, r"single numbers, such as u\[0\]"),
+        ({"parameters": 2}, TypeError, "no callback reads"),
+        ({"parameters": {"a": "1"}}, TypeError, r"parameters\['a'\] must be"),
+        ({"final": grown}, TypeError, "write its dict out"),
+        ({"cost": lambda x, j: {"a": x}, "final": lambda x: {"b": x}}, ValueError, "both must have the same"),
+    ],
+)
+def test_refusals(options, error, message):
+    with pytest.raises(error, match=message):
+        NumbaChain(0, **{"step": lambda x, u, j: x, "steps": 1} | options)

@@ -16,7 +16,7 @@ MOST_STEPS = 2**20
 TOLERANCE, NOISE = 5e-9, 2e-12
 
 
-class of:  # noqa: N801  # it reads as a call, and a class lets its tables travel in a pickle
+class of:  # a class, so that its tables travel in a pickle
     """A fast quantile function for a SciPy law, continuous or discrete. It also works inside a `NumbaChain`.
 
     It reads a table, so make it once, outside the step. The far tails, and any piece that the table cannot follow,

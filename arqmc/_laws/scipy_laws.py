@@ -2,6 +2,7 @@
 
 import functools
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -48,27 +49,45 @@ class Frozen(ScipyLaw):
         return getattr(type(self.law.dist), method) is not getattr(generic, method)
 
     @functools.cached_property
-    def _inverse(self) -> Any:
-        """A numerical inverse from the density, where one is needed and can be had."""
-        from scipy.stats import sampling
-
+    def _inverse(self) -> Callable[[Floats], Floats] | None:
+        """A numerical inverse for all but the far tails, where one is needed and can be had."""
         if self.is_discrete or self._defines("_ppf"):
             return None
         with warnings.catch_warnings(action="ignore"):
-            try:
-                inverse = sampling.NumericalInversePolynomial(
-                    self.law, center=float(self.law.median()), domain=self.law.support(), u_resolution=RESOLUTION
-                )
-            except sampling.UNURANError:
-                return None
-            # It takes a low stretch of the density for the end, and so may miss a second mode.
-            u = np.linspace(0.01, 0.99, 9)
-            return inverse if np.abs(self.law.cdf(inverse.ppf(u)) - u).max() < 1e-7 else None
+            if not self._defines("_cdf"):
+                return self._from_density(self.law.support(), (0, 1))
+            # Within these ends there is no pole, no heavy tail, and one period of a circular law.
+            ends = tuple(self.law.ppf([TRUSTED_TAIL / 2, 1 - TRUSTED_TAIL / 2]))
+            return self._from_density(ends, self.law.cdf(ends)) or functools.partial(self._by_roots, ends)
+
+    def _from_density(self, ends: Any, levels: Any) -> Callable[[Floats], Floats] | None:
+        from scipy.stats import sampling
+
+        try:
+            truncated = sampling.NumericalInversePolynomial(
+                self.law, center=float(self.law.median()), domain=ends, u_resolution=RESOLUTION
+            )
+        except (sampling.UNURANError, TypeError):  # the second where a density is written for arrays alone
+            return None
+
+        def inverse(u: Floats) -> Floats:
+            return np.asarray(truncated.ppf((u - levels[0]) / (levels[1] - levels[0])))
+
+        # It takes a low stretch of the density for the end, and so may miss a second mode.
+        u = np.linspace(0.01, 0.99, 9)
+        tolerance = 5e-11 if self._defines("_cdf") else 1e-7  # SciPy's quadrature is no finer
+        return inverse if np.abs(self.law.cdf(inverse(u)) - u).max() < tolerance else None
+
+    def _by_roots(self, ends: Any, u: Floats) -> Floats:
+        from scipy.optimize.elementwise import find_root
+
+        roots = find_root(lambda x, u: self.law.cdf(x) - u, ends, args=(u,), tolerances={"fatol": 1e-15})
+        return np.asarray(roots.x)
 
     def quantile(self, u: Floats) -> Floats:
         if self._inverse is None:
             return np.asarray(self.law.ppf(u), float)
-        x, far = self._inverse.ppf(u), ~(np.minimum(u, 1 - u) >= TRUSTED_TAIL)
+        x, far = self._inverse(u), ~(np.minimum(u, 1 - u) >= TRUSTED_TAIL)
         if far.any():
             x[far] = self.law.ppf(u[far])
         return np.asarray(x)

@@ -15,7 +15,7 @@ from ..._support.checks import Floats
 from ..base import Outputs
 from ..callbacks import Shape
 from . import frozen
-from .dicts import NAMES, NamingCompiler
+from .dicts import ADVICE, NAMES, NamingCompiler
 from .parameters import Layout, as_argument, example_of, reading_source
 from .quantiles import NUMBER, callable_in_numba
 
@@ -58,10 +58,7 @@ class Callback:
         result = compiled.signature.return_type
         is_tuple, names = isinstance(result, types.BaseTuple), compiled.metadata.get(NAMES)
         if isinstance(result, types.DictType | types.LiteralStrKeyDict):
-            raise TypeError(
-                f'{self.name} must write its dict out in its return, as in {{"a": x, "b": 2 * x}}, '
-                "with the same strings for keys each time"
-            )
+            raise TypeError(f"{self.name} {ADVICE}")
         if not all(isinstance(part, NUMBER) for part in (result if is_tuple else [result])):
             raise TypeError(f"{self.name} must return a number or a tuple of numbers, not {result}")
         if names and self.name in ("step", "stop"):
@@ -96,16 +93,26 @@ def _compile_helper(original: Any, function: Callable[..., Any]) -> Any:
 def _arguments(name: str, function: Callable[..., Any], layout: Layout | None) -> tuple[str, ...]:
     """The usual ones, and the parameters if the function needs one more."""
     usual, signature = ARGUMENTS[name], inspect.signature(function)
-    for arguments in (usual, (*usual, "p")) if layout else (usual,):
-        try:
-            signature.bind(*arguments)
-        except TypeError:
-            continue
-        return arguments
-    raise TypeError(
-        f"{name} must be a function {name}({', '.join(usual)}), with one more argument if it reads the chain's "
-        f"parameters=, not {name}{signature}"
-    )
+    fitting = [each for each in ((usual, (*usual, "p")) if layout else (usual,)) if _fits(signature, each)]
+    if len(fitting) > 1:
+        raise TypeError(
+            f"{name}{signature} may or may not want the chain's parameters=; "
+            "give the argument for them no default, and move other values into them"
+        )
+    if not fitting:
+        raise TypeError(
+            f"{name} must be a function {name}({', '.join(usual)}), with one more argument if the chain has "
+            f"parameters= for it to read, not {name}{signature}"
+        )
+    return fitting[0]
+
+
+def _fits(signature: inspect.Signature, arguments: tuple[str, ...]) -> bool:
+    try:
+        signature.bind(*arguments)
+    except TypeError:
+        return False
+    return True
 
 
 class Program:
@@ -118,6 +125,8 @@ class Program:
         self.outputs = paying[0] if paying else Outputs(())
         self.width = math.prod(self.outputs.shape) if paying else 0
         self._check_returns()
+        if recipe.layout and not any("p" in callback.arguments for callback in self.callbacks.values()):
+            raise TypeError("no callback reads parameters=; give one a last argument for them, as in step(x, u, j, p)")
         scope: dict[str, Any] = {name: callback.compiled for name, callback in self.callbacks.items()}
         scope |= {"carray": numba.carray, "DTYPE": recipe.layout and recipe.layout.dtype.base}
         exec(self._source(), scope)

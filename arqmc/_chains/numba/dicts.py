@@ -13,6 +13,7 @@ from numba.core.ir_utils import build_definitions
 from numba.core.untyped_passes import IRProcessing
 
 NAMES = "arqmc_output_names"  # the keys' place in the compiled function's metadata
+ADVICE = 'must write its dict out in one piece, as in {"a": x, "b": 2 * x}, with the same strings for keys each time'
 
 
 @register_pass(mutates_CFG=False, analysis_only=False)
@@ -26,10 +27,14 @@ class DictsToTuples(FunctionPass):
         blocks = list(state.func_ir.blocks.values())
         definitions = build_definitions(state.func_ir.blocks)
         returned = [block.terminator.value for block in blocks if isinstance(block.terminator, ir.Return)]
-        origins = [origin for variable in returned for origin in _origins(variable, definitions, set())]
-        dicts = [_entries(origin, definitions) for origin in origins]
-        if not dicts or not all(entries and entries.keys() == dicts[0].keys() for entries in dicts):
+        holders: set[str] = set()
+        origins = [origin for variable in returned for origin in _origins(variable, definitions, holders)]
+        if not any(map(_is_dict, origins)):
             return False
+        dicts = [_entries(origin, definitions) for origin in origins]
+        is_changed = any(holders & _worked_on(statement) for block in blocks for statement in block.body)
+        if is_changed or not all(entries and entries.keys() == dicts[0].keys() for entries in dicts):
+            raise TypeError(f"{state.func_id.func_name} {ADVICE}")
         names = state.metadata[NAMES] = tuple(dicts[0])
         entries_of = {id(origin): entries for origin, entries in zip(origins, dicts, strict=True)}
         for block in blocks:
@@ -52,9 +57,22 @@ def _origins(value: Any, definitions: dict[str, list[Any]], seen: set[str]) -> I
             yield from _origins(definition, definitions, seen)
 
 
+def _worked_on(statement: Any) -> set[str]:
+    """The variables that a statement does more with than to hand on."""
+    if isinstance(statement, ir.Assign):
+        statement = statement.value
+        if not isinstance(statement, ir.Expr) or statement.op == "cast":
+            return set()
+    return set() if isinstance(statement, ir.Return) else {variable.name for variable in statement.list_vars()}
+
+
+def _is_dict(expression: Any) -> bool:
+    return isinstance(expression, ir.Expr) and expression.op == "build_map"
+
+
 def _entries(expression: Any, definitions: dict[str, list[Any]]) -> dict[str, Any]:
     """The variables of a dict display by key; empty for anything else."""
-    if not (isinstance(expression, ir.Expr) and expression.op == "build_map"):
+    if not _is_dict(expression):
         return {}
     entries = {}
     for key, variable in expression.items:

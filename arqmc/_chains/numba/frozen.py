@@ -29,7 +29,7 @@ LIBRARIES = sys.stdlib_module_names | {"arqmc", "numba", "numpy", "scipy"}
 
 class Function(TypedDict):
     source: Any  # a Python function, or one under numba.njit
-    values: dict[str, Any]  # of its globals, free variables and defaults; a user's functions and modules as records
+    values: dict[str, Any]  # of its globals, free variables and defaults; modules and helpers as records
     token: str  # equal where the compiled code would be
 
 
@@ -56,6 +56,7 @@ def _freeze_function(source: Any, callers: tuple[Any, ...]) -> Function:
 
 
 def _freeze(value: Any, names: set[str], callers: tuple[Any, ...]) -> Any:
+    """Data is copied. A module or a helper becomes a record, and so must a dict, to be told from one."""
     from numba.extending import is_jitted
 
     if isinstance(value, np.ndarray | np.void):
@@ -126,21 +127,24 @@ def portable(record: Any) -> Any:
     """Without what cannot be pickled, such as a C function. `thaw` looks that up where the function is defined."""
     if type(record) is not dict or "values" not in record:
         return record
-    current = _current(record)
-    kept = {
-        name: value for name, value in record["values"].items() if value is not current.get(name) or _pickles(value)
-    }
-    left_out = [name for name in record["values"] if name not in kept]
-    values = {name: portable(value) for name, value in kept.items()}
-    return record | {"values": values, "left out": [*record.get("left out", ()), *left_out]}
+    values, left_out = {}, list(record.get("left out", ()))
+    for name, value in record["values"].items():
+        if _travels(value) or value is not _current(record).get(name):
+            values[name] = portable(value)
+        else:
+            left_out.append(name)
+    return record | {"values": values, "left out": left_out}
 
 
-def _pickles(value: Any) -> bool:
+def _travels(value: Any) -> bool:
+    if isinstance(value, dict | np.ndarray):
+        return True
     try:
         pickle.dumps(value)
     except (pickle.PicklingError, AttributeError, TypeError, ValueError):
         return False
-    return True
+    # Numba knows a method, such as numpy.random.normal, by its identity, which a pickle loses.
+    return isinstance(getattr(value, "__self__", None), ModuleType | None)
 
 
 def thaw(record: Any, convert: Callable[[Any], Any], compile_helper: Callable[[Any, FunctionType], Any]) -> Any:

@@ -1,9 +1,11 @@
 # The quantile of a law on 0, 1, ..., given by its probabilities.
 
 from libc.math cimport NAN, fabs
+from libc.stdint cimport int64_t
 from libc.stdlib cimport free, malloc
 from numpy cimport npy_intp
 
+from arqmc._kernels.inline.bits cimport as_bits
 from arqmc._kernels.inline.elementary cimport greater
 
 cdef double ROUNDING = 1e-6  # what single precision may do to a probability, or to their sum
@@ -46,24 +48,30 @@ cdef double finite_quantile(double u, const char* masses, npy_intp size, npy_int
     return category(k, u, total)
 
 
+cdef inline npy_intp search(const double* below, npy_intp size, double u) noexcept nogil:
+    """The last k with below[k] < u, or 0."""
+    cdef npy_intp half, k = 0
+    while size > 1:
+        half = size >> 1
+        k += half & (<int64_t>as_bits(below[k + half] - u) >> 63)  # by the sign, which is quicker than a comparison
+        size -= half
+    return k
+
+
 cdef void finite_loop(char** args, const npy_intp* sizes, const npy_intp* strides) noexcept nogil:
     # One law for all is summed once, and searched by halves.
-    cdef double* below = NULL if strides[1] else <double*>malloc((sizes[1] + 1) * sizeof(double))
-    cdef Total total = Total(NAN, 0)
-    cdef npy_intp i, k, half, size
-    cdef double u, value
-    if below != NULL and sizes[0]:
-        total = add_up(args[1], sizes[1], strides[3], below)
+    cdef double* below = NULL if strides[1] or not sizes[0] else <double*>malloc((sizes[1] + 1) * sizeof(double))
+    cdef Total total
+    cdef npy_intp i
+    cdef double u
+    if below == NULL:
+        for i in range(sizes[0]):
+            u = (<double*>(args[0] + i * strides[0]))[0]
+            u = finite_quantile(u, args[1] + i * strides[1], sizes[1], strides[3])
+            (<double*>(args[2] + i * strides[2]))[0] = u
+        return
+    total = add_up(args[1], sizes[1], strides[3], below)
     for i in range(sizes[0]):
         u = (<double*>(args[0] + i * strides[0]))[0]
-        if below == NULL:
-            value = finite_quantile(u, args[1] + i * strides[1], sizes[1], strides[3])
-        else:
-            k, size = 0, total.last + 1
-            while size > 1:
-                half = size // 2
-                k += half & -<npy_intp>(below[k + half] < u * total.scale)
-                size -= half
-            value = category(k, u, total)
-        (<double*>(args[2] + i * strides[2]))[0] = value
+        (<double*>(args[2] + i * strides[2]))[0] = category(search(below, total.last + 1, u * total.scale), u, total)
     free(below)

@@ -1,6 +1,7 @@
 """Quantile functions: as NumPy ufuncs, and as C functions of one value for Numba."""
 
 cimport numpy as cnp
+from cpython.exc cimport PyErr_Occurred
 from cpython.object cimport PyObject
 from libc.math cimport INFINITY
 from libc.string cimport memcpy
@@ -76,8 +77,8 @@ ctypedef int (*Preparation)() noexcept
 cdef void gamma_loop(char** args, const npy_intp* sizes, const npy_intp* strides, void* data) noexcept nogil:
     if patches == NULL:
         with gil:
-            # The cast keeps Cython from swallowing an error, such as Ctrl-C. NumPy raises it after the loop.
-            if (<Preparation><void*>prepare_gamma)() < 0:
+            # The cast keeps Cython from swallowing an error, such as Ctrl-C. NumPy raises it after its last loop.
+            if PyErr_Occurred() != NULL or (<Preparation><void*>prepare_gamma)() < 0:
                 return
     blockwise(args, sizes, strides, data)
 
