@@ -11,7 +11,7 @@ from pathlib import Path
 COPY = Path("build/mutants")
 TESTS = {
     "coupling": "steady_state",
-    "maps": "steady_state",
+    "_chains/finite": "finite",
     "workers": "workers",
     "memory": "memory",
     "points/_engine": "points",
@@ -38,15 +38,47 @@ MUTANTS = {
         "self.shift = 0 if",
     ),
     "couple a finite chain forward": (
-        "_kernels/coupling.pxi",
+        "_kernels/models/coupling.pxi",
         "            other = block.x[0]\n",
         "            memcpy(row, previous[state], count * sizeof(double))\n"
         "            self.transitions.move(row, u, count)\n"
         "            other = block.x[0]\n",
     ),
-    "couple numbered maps forward": ("_maps.py", "else (move, current)", "else (current, move)"),
-    "couple a monotone chain forward": ("_coupling.py", "history[-loop.j :])", "history[-loop.j :][::-1])"),
-    "restart with the draws in the wrong order": ("_coupling.py", "[earlier, recent]", "[recent, earlier]"),
+    "couple numbered maps forward": ("_methods/coupling/maps.py", "else (move, current)", "else (current, move)"),
+    "couple a monotone chain forward": (
+        "_methods/coupling/backward.py",
+        "history[-population.j :])",
+        "history[-population.j :][::-1])",
+    ),
+    "replay with u = 0": ("_methods/coupling/backward.py", "IDLE_DRAW = 0.5", "IDLE_DRAW = 0.0"),
+    "restart with the draws in the wrong order": (
+        "_methods/coupling/forward.py",
+        "[earlier, recent]",
+        "[recent, earlier]",
+    ),
+    "restart with another process's draws": (
+        "_methods/coupling/forward.py",
+        "origins = origins[step.parents]",
+        "pass",
+    ),
+    "restart by Monte Carlo whatever is asked": ("_methods/coupling/forward.py", 'restarts == "same"', "False"),
+    "drop the run's check of the bounds": (
+        "_methods/coupling/copies.py",
+        "for states in copies:",
+        "for states in ():",
+    ),
+    "drop the pilot's check of the bounds": (
+        "_methods/coupling/premises.py",
+        "        _check_bounds(copies, states, u, moved)\n",
+        "",
+    ),
+    "drop the pilot's check of the order": (
+        "_methods/coupling/premises.py",
+        "        _check_order(copies, states, u, moved)\n",
+        "",
+    ),
+    "take any matrix for monotone": ("_methods/coupling/problems.py", "couplings.is_monotone(matrix) and ", ""),
+    "ignore the labels of the columns": ("_chains/finite/matrices.py", "value.iloc[:, order]", "value"),
     "meet a tolerance on any one output": (
         "_methods/estimate.py",
         "met = np.all(error <= allowed)",
