@@ -1,4 +1,4 @@
-"""A sort learned from a pilot run: a call on the geometric mean of four assets that share a risk factor."""
+"""Tuning: a call on the geometric mean of four assets that share a risk factor."""
 
 from typing import Any
 
@@ -19,9 +19,9 @@ chain = arqmc.Chain(np.zeros(4), step, steps=STEPS, final=lambda x: np.maximum(n
 
 if __name__ == "__main__":
     default = arqmc.estimate(chain, 2**14, rng=1)
-    learned = arqmc.estimate(chain, 2**14, sort=arqmc.learn_sort(chain, rng=1), rng=1)
+    tuned = arqmc.estimate(arqmc.tune(chain, 2**14, rng=1), 2**14, rng=1)
     sigma = np.linalg.norm(LOADINGS.mean(axis=1))
     exact = np.exp(sigma**2 / 2) * ndtr(sigma) - 0.5
-    print(default, learned, f"exact: {exact:.7f}", sep="\n")
-    print(f"the learned sort divides the variance by {(default.stderr / learned.stderr) ** 2:.0f}")
-    assert abs(learned.mean - exact) < 4 * learned.stderr < 4 * default.stderr
+    print(default, tuned, f"exact: {exact:.7f}", sep="\n")
+    print(f"tuning divides the variance by {(default.stderr / tuned.stderr) ** 2:.0f}")
+    assert abs(tuned.mean - exact) < 4 * tuned.stderr < 4 * default.stderr

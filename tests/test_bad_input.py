@@ -178,7 +178,7 @@ for job in (
     lambda: arqmc.particle_filter(option, first, n),
     lambda: arqmc.splitting(option, first, 200, n),
     lambda: arqmc.optimal_stopping(option, first, 8, training_n=2**23),
-    lambda: arqmc.learn_sort(models.MM1Queue(0.5), 2**20),
+    lambda: arqmc.learn_sort(models.MM1Queue(0.5), n),
     lambda: points.Sobol().sample(2**20, 2**10),
     lambda: points.Sobol().engine(4).random(n),
     lambda: curves.CurveSampler(4).random(n),

@@ -69,8 +69,11 @@ def test_every_combination_is_unbiased(rng):
             rotations = np.linalg.qr(rng.normal(size=(2, chain.d, chain.d)))[0]
             chain = arqmc.TunedChain(chain, arrangement=rotations)
         result = arqmc.estimate(chain, **settings, replications=REPLICATIONS, rng=rng)
-        scores.append((result.mean - exact) / result.stderr)
-        assert abs(scores[-1]) < 4.5, settings
+        # Replicates that are nearly all equal have no error bar to go by.
+        if len(np.unique(result.replicates.round(12))) > 4:
+            scores.append((result.mean - exact) / result.stderr)
+            assert abs(scores[-1]) < 4.5, settings
     # Together the scores show a bias far too small for any one to show.
+    assert len(scores) > 0.8 * CASES
     assert stats.kstest(scores, stats.t(REPLICATIONS - 1).cdf).pvalue > 0.001
     assert np.mean(np.square(scores)) < 1.4

@@ -94,3 +94,12 @@ def test_a_sample_given_as_the_start_warns(rng):
     chain = Chain(rng.random(64), lambda x, u, j: x + u, steps=1, final=lambda x: x[:, 0])
     with pytest.warns(arqmc.ReliabilityWarning, match=r"x0=Initial\(draw\)"):
         estimate(chain, 64)
+
+
+def test_chains_that_tie_on_the_first_are_ordered_by_the_others():
+    def flip(x, u, j):
+        return u[:, 0] < 0.1 + 0.5 * x
+
+    starts = [Initial(lambda u, p=p: u[:, 0] > p) for p in (0.5, 0.2)]
+    chains = [Chain(start, flip, steps=1, final=lambda x: x) for start in starts]
+    assert_near(estimate(together(chains), 256, rng=1), [0.35, 0.5], 0.001)

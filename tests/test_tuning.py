@@ -10,6 +10,7 @@ from scipy import special
 import arqmc
 from arqmc import Chain, Initial, TunedChain, estimate, inversion, models, points, sorts, tune
 from arqmc._engine.dynamics import Dynamics
+from arqmc._methods.tuning import survey
 
 pytestmark = pytest.mark.filterwarnings("ignore::arqmc.ReliabilityWarning")
 
@@ -31,7 +32,7 @@ WALKS = Chain(np.zeros(4), walk, d=4, steps=8, final=call)
 
 @pytest.fixture(scope="module")
 def tuned():
-    return tune(WALKS, 4096, 1)
+    return tune(WALKS, 2**14, 1)
 
 
 def cosine(key, direction):
@@ -117,11 +118,13 @@ def test_a_chain_without_variance_keeps_the_defaults():
 
 def test_a_chain_without_a_cost_is_tuned_for_its_last_state():
     def step(x, u, j):
-        return x * np.exp(inversion.normal(u).sum(axis=1) / 4 - 1 / 8)
+        return walk(x, u, j) if j < 8 else np.outer(call(x), np.ones(4))
 
-    chain = Chain(1.0, step, d=4, steps=3, stop=lambda x, j: x > 5)
-    tuned = tune(chain, 4096, 1)
-    assert tuned.chain.final is None and cosine(tuned.arrangement[1, :, 0], np.ones(4)) > 0.99
+    plain = Chain(np.zeros(4), step, d=4, steps=8, stop=lambda x, j: x[:, 0] > 9)
+    costless, paid = (
+        tune(each, 1024, 1, replications=8) for each in (plain, Chain(**vars(plain) | {"final": lambda x: x}))
+    )
+    assert repr(costless) == repr(paid) and "learned" in repr(costless) and costless.final is None
 
 
 def test_compiled_chains_that_stop_with_several_outputs():
@@ -182,21 +185,19 @@ def test_a_learned_sort_follows_its_output(output):
     assert all(cosine(keys[j, 0], np.eye(2)[output]) > 0.99 for j in (1, 2, 3))
 
 
-def test_costs_past_the_survey_go_to_the_chains_that_paid_them():
-    """A rare few go on, so only the pilot's own costs can show that their second coordinate matters."""
-
-    def step(x, u, j):
-        return np.column_stack([u[:, 0], u[:, 1] if j == 1 else x[:, 1], u[:, 2] if j == 1 else x[:, 2]])
-
+def test_costs_past_the_survey_go_to_the_chains_that_paid_them(rng):
+    """A rare few outlive step 2. Each then pays its own second coordinate twice, as the sort shuffles them."""
     chain = Chain(
-        [0, 0, 0],
-        step,
-        d=3,
+        [0, 0],
+        lambda x, u, j: np.column_stack([u[:, 0], u[:, 1] if j == 1 else x[:, 1]]),
+        d=2,
         steps=4,
         stop=lambda x, j: (j == 2) & (x[:, 0] > 0.012),
-        cost=lambda x, j: (j == 4) * x[:, 1],
+        cost=lambda x, j: x[:, 1],
     )
-    assert cosine(arqmc.learn_sort(chain, 2**14, rng=1).weights[1, 0], [0, 1, 0]) > 0.9
+    pilot = survey.run_pilot(chain, 4096, rng)
+    assert len(pilot.states) == 3 and 40 < pilot.states[2].shape[1] < 60
+    np.testing.assert_allclose(pilot.last_returns[0], 2 * pilot.states[2][1])
 
 
 def test_learning_on_chains_that_stop():

@@ -1,5 +1,6 @@
 """From a sort to the fastest way of matching chains to points by it."""
 
+from .._chains.keys import Keys
 from .._kernels import loop
 from .._support.checks import Floats
 from ..points import PointSet
@@ -11,6 +12,9 @@ class Matching:
 
     def __init__(self, sort: Sort, state: Floats, dimension: int, points: PointSet | None) -> None:
         self.sort, self.keys, self.dimension = sort, sort.keys_for(state), dimension
+        if sort.is_pairwise and sort.key is None:
+            # The further coordinates break ties, whose order of arrival could resonate with the next points.
+            self.keys = Keys(dimension, dimension)
         self.width, self.holds_gil = self.keys.width, self.keys.holds_gil
         sort.make_sorter(self.width, 1)
         pairs_boxes = sort.pairs_boxes and (points is None or points.has_joint_structure)

@@ -11,6 +11,7 @@ from .candidates import Candidate
 ROUNDS = (8, 16, 24, 36, 54, 80)  # the replications that each contender has had, by the end of each round
 CLEAR_LEAD = 1.7  # standard errors
 EQUAL = 0.1
+WEIGHT_OF_TIME = 0.6  # below 1, since gaps in variance widen from the race's size to the run's, and gaps in time do not
 
 # The replicates of a candidate, of shape (count, outputs).
 Trial = Callable[[Candidate, int], Floats]
@@ -57,7 +58,7 @@ class Race:
         return self.relative_variance(self._replicates(candidate))
 
     def time_to_accuracy(self, candidate: Candidate) -> float:
-        return self.variance(candidate) * candidate.time
+        return self.variance(candidate) * candidate.time**WEIGHT_OF_TIME
 
     def lead(self, ahead: Candidate, behind: Candidate) -> float:
         """In standard errors of the logarithm of their ratio."""

@@ -9,6 +9,7 @@ CROSSED_KNOTS = [2, 5, 8]
 MOST_CURVED = 10  # directions that get terms beyond the linear one
 MOST_INDICES = 2
 STATES_A_TERM = 8
+NUDGE = 0.2  # standard deviations, over which a slope is taken
 FARTHEST = 8.0  # standard deviations, past which a fit is not extrapolated
 
 
@@ -54,6 +55,15 @@ class Fit:
 
     def __call__(self, z: Floats) -> Floats:
         return self.weights @ self._terms(self.axes @ z)
+
+    def slopes(self, z: Floats) -> Floats:
+        """A row for each row of z, and a column for each value and state."""
+        turned = self.axes @ z
+        slopes = np.repeat(self.weights[:, 1 : 1 + len(z)].T, z.shape[1], axis=1)
+        for k, nudge in enumerate(NUDGE * np.eye(self.curved, len(z))[:, :, None]):
+            change = self._terms(turned + nudge) - self._terms(turned - nudge)
+            slopes[k] = (self.weights @ change).ravel() / (2 * NUDGE)
+        return self.axes.T @ slopes
 
     def _term_count(self, size: int) -> int:
         hinges = self.indices * len(KNOTS) + len(CROSSED_KNOTS) * self.curved

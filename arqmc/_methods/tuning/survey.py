@@ -13,7 +13,7 @@ from ..._chains.base import BaseChain
 from ..._engine.dynamics import Dynamics
 from ..._engine.plan import Plan
 from ..._engine.population import Population
-from ..._support import checks, memory
+from ..._support import checks
 from ..._support.checks import Floats
 from ...points import Independent, Sobol
 from .regression import Fit, Whitening
@@ -21,9 +21,10 @@ from .regression import Fit, Whitening
 FEWEST_CHAINS = 32  # that a step's regression is trusted on
 MOST_OUTPUTS = 3  # combinations of the outputs that are followed
 MOST_KEYS = 8
+MOST_STATES = 2**13  # that are kept of a step
 RESPONSE_STATES = 1024
 RESPONSE_SHAPES = 6
-GRADIENT_STATES = 256
+SLOPE_STATES = 256
 
 
 class Survey(NamedTuple):
@@ -31,14 +32,12 @@ class Survey(NamedTuple):
 
     keys: Floats  # (steps, keys, coordinates): each key spreads in proportion to its effect on the response
     draw_effects: Floats  # (steps, d, d): the mean outer product of the response's slopes in the normal draws
-    work: float  # steps for each chain
 
 
-class _Pilot(NamedTuple):
-    states: list[Floats]  # of the live chains, after each step from 0
+class Pilot(NamedTuple):
+    states: list[Floats]  # of live chains in a random order, after each step from 0
     last_returns: Floats  # what the last of those went on to cost
     totals: Floats  # of each path
-    work: float
 
 
 class _Value:
@@ -54,7 +53,7 @@ class _Value:
 
 def survey(chain: BaseChain, size: int, rng: np.random.Generator, output: int | None = None) -> Survey:
     """From a pilot of `size` chains, for one output or for all."""
-    pilot, dynamics = _run_pilot(chain, size, rng), Dynamics(chain)
+    pilot, dynamics = run_pilot(chain, size, rng), Dynamics(chain)
     mixture = _mixture(pilot.totals, output)
     value = None
     if pilot.states[-1].size:
@@ -68,7 +67,7 @@ def survey(chain: BaseChain, size: int, rng: np.random.Generator, output: int | 
     keys, effects = [], []
     for j, states in reversed(list(enumerate(pilot.states[:-1], start=1))):
         common = _antithetic(Sobol() if chain.d <= 1024 else Independent(), _draw_count(chain.d), chain.d, rng)
-        sample = states[:, rng.permutation(states.shape[1])[: min(size // 8, RESPONSE_STATES)]]
+        sample = states[:, : min(size // 8, RESPONSE_STATES)]
         responses = respond(np.repeat(sample, common.shape[1], axis=1), np.tile(common, sample.shape[1]), j)
         responses = responses.reshape(len(mixture), sample.shape[1], -1)
         responses -= responses.mean(axis=2, keepdims=True)
@@ -76,16 +75,18 @@ def survey(chain: BaseChain, size: int, rng: np.random.Generator, output: int | 
         keys.append(_keys(sample[: chain.sorted_part.x0.size], responses))
         returns = respond(np.tile(states, 4), _antithetic(Independent(), 2 * states.shape[1], chain.d, rng), j)
         value = _Value(states, returns.reshape(len(mixture), 4, -1).mean(axis=1))
-    return Survey(np.array(keys[::-1]), np.array(effects[::-1]), pilot.work)
+    return Survey(np.array(keys[::-1]), np.array(effects[::-1]))
 
 
-def _run_pilot(chain: BaseChain, size: int, rng: np.random.Generator) -> _Pilot:
+def run_pilot(chain: BaseChain, size: int, rng: np.random.Generator) -> Pilot:
     plan = Plan(chain, size, "array", None, None, stepped=True)
     plan.check_estimand()
-    memory.require(8 * size * (1 if chain.can_stop else chain.steps or 1) * chain.x0.size, f"a pilot of n={size:,}")
+    kept_steps = 1 if chain.can_stop else chain.steps or 1
+    doubles = 8 * size + chain.x0.size * (min(size, MOST_STATES) * (kept_steps + 32) + 8 * chain.x0.size)
+    plan.reserve(8 * doubles, f"a pilot of n={size:,}")
     population = Population(plan)
     population.start(checks.seeds(rng, 1)[0])
-    states, paths = [population.states], np.arange(size)
+    states, paths = [population.states[:, rng.permutation(size)[:MOST_STATES]]], np.arange(size)
     totals = so_far = np.zeros((1, size))
     last_paths = paths
     while len(population):
@@ -98,9 +99,10 @@ def _run_pilot(chain: BaseChain, size: int, rng: np.random.Generator) -> _Pilot:
         population.keep(~step.ended)
         paths = paths[~step.ended]
         if is_surveyed:
-            states.append(population.states)
-            last_paths, so_far = paths, totals
-    return _Pilot(states, (totals - so_far)[:, last_paths], totals, population.work / size)
+            kept = rng.permutation(len(paths))[:MOST_STATES]
+            states.append(population.states[:, kept])
+            last_paths, so_far = paths[kept], totals
+    return Pilot(states, (totals - so_far)[:, last_paths], totals)
 
 
 def _mixture(totals: Floats, output: int | None) -> Floats:
@@ -136,9 +138,8 @@ def _keys(states: Floats, responses: Floats) -> Floats:
     if not len(z):
         return keys
     shapes = np.linalg.eigh(curves.T @ curves)[1][:, -RESPONSE_SHAPES:]
-    fit, at = Fit(z, (curves @ shapes).T), z[:, :GRADIENT_STATES]
-    gradients = np.array([(fit(at + nudge) - fit(at - nudge)).ravel() for nudge in 0.2 * np.eye(len(z))[:, :, None]])
-    rates, directions = np.linalg.eigh(gradients @ gradients.T)
+    slopes = Fit(z, (curves @ shapes).T).slopes(z[:, :SLOPE_STATES])
+    rates, directions = np.linalg.eigh(slopes @ slopes.T)
     lengths = np.sqrt(np.maximum(rates / rates[-1], 0)) if rates[-1] > 0 else np.ones(len(z))
     ranked = (directions * lengths).T[::-1][: len(keys)]
     keys[: len(ranked)] = ranked @ whiten.weights
