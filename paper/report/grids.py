@@ -32,7 +32,10 @@ def quotable(cell: Any, document: str) -> dict[str, object]:
 def _label(heading: str, code: str, document: str) -> str:
     if heading == "k":
         return labels.power(2, int(code))
-    return labels.method(code, document) if heading in ("method", "points") else labels.case(code)
+    if heading in ("method", "points") and code in labels.METHODS:
+        name = labels.method(code, document)
+        return name.removeprefix("Array, ") if heading == "points" else name
+    return labels.case(code)
 
 
 def panels(table: Table, cells: pd.DataFrame, document: str) -> list[dict[str, object]]:

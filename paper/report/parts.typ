@@ -67,16 +67,19 @@
   let header = grid.stubs.map(emph) + grid.columns.map(name => table.cell(colspan: 4, align: right, emph(name)))
   if grid.title != "" { header.first() = emph(grid.title) }
   let part(x) = if x < stubs { "stub" } else { ("gap", "ours", "letter", "theirs").at(calc.rem(x - stubs, 4)) }
+  // Left to itself, a wide heading would widen the published values' column, and part them from ours.
+  let widths(i) = {
+    let widest(part) = calc.max(..grid.entries.map(row => measure(table(inset: 0pt, entry(row.at(i)).at(part))).width))
+    let (letter, theirs) = (widest(2) + if printed { 3.5pt } else { 0pt }, widest(3))
+    let heading = measure(table(inset: 0pt, emph(grid.columns.at(i)))).width
+    (calc.max(widest(1), heading - letter - theirs) + 0.2pt, letter, theirs + 0.2pt)
+  }
   let with-gaps(gap) = ruled(
     header,
     rows,
-    columns: (auto,) * stubs + (gap, auto, auto, auto) * count,
+    columns: (auto,) * stubs + range(count).map(i => (gap, ..widths(i))).flatten(),
     align: (x, y) => if part(x) in ("stub", "letter") { left } else { right },
-    inset: (x, y) => (
-      y: if y == 0 { 3pt } else { 2.3pt },
-      left: if part(x) == "stub" and x > 0 { 7pt } else { 0pt },
-      right: if part(x) == "letter" and printed { 3pt } else { 0pt },
-    ),
+    inset: (x, y) => (y: if y == 0 { 3pt } else { 2.3pt }, left: if 0 < x and x < stubs { 7pt } else { 0pt }, rest: 0pt),
   )
   block(width: calc.min(room.width, measure(with-gaps(auto)).width + 22pt * count), with-gaps(1fr))
 })
