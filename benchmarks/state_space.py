@@ -21,6 +21,7 @@ class Exact(NamedTuple):
 class Model(NamedTuple):
     chain: arqmc.Chain
     log_weight: Callable[[Any, int], Any]
+    observed: Any
     exact: Exact
 
 
@@ -74,7 +75,7 @@ def linear_gaussian(
 
     start = arqmc.Initial(lambda u: first_spread * normal(u), d) if first_spread else np.zeros(d)
     chain = arqmc.Chain(start, lambda x, u, j: x @ a.T + spreads * normal(u), d=d, steps=steps)
-    return Model(chain, log_weight, kalman(a, spreads, noise, observed, first_spread**2 * np.eye(d)))
+    return Model(chain, log_weight, observed, kalman(a, spreads, noise, observed, first_spread**2 * np.eye(d)))
 
 
 def forward_backward(values: Any, first: Any, moves: Callable[[int], Any], log_weight: Any, steps: int) -> Exact:
@@ -107,7 +108,8 @@ def regimes(count: int, steps: int, seed: int = 1) -> Model:
 
     ends = matrix.cumsum(axis=1)[:, :-1]
     chain = arqmc.Chain(0, lambda x, u, j: (u > ends[x.astype(int)]).sum(axis=1), steps=steps)
-    return Model(chain, log_weight, forward_backward(np.arange(count), matrix[0], lambda j: matrix, log_weight, steps))
+    exact = forward_backward(np.arange(count), matrix[0], lambda j: matrix, log_weight, steps)
+    return Model(chain, log_weight, observed, exact)
 
 
 def growth(steps: int, seed: int = 1) -> Model:
@@ -130,4 +132,6 @@ def growth(steps: int, seed: int = 1) -> Model:
         return np.exp(-((grid - drift(x, j)[:, None]) ** 2) / 20) * (grid[1] - grid[0]) / math.sqrt(10 * math.tau)
 
     chain = arqmc.Chain(0.0, lambda x, u, j: drift(x, j) + math.sqrt(10) * normal(u[:, 0]), steps=steps)
-    return Model(chain, log_weight, forward_backward(grid, moves(1, np.zeros(1))[0], moves, log_weight, steps))
+    return Model(
+        chain, log_weight, observed, forward_backward(grid, moves(1, np.zeros(1))[0], moves, log_weight, steps)
+    )

@@ -1,4 +1,4 @@
-"""A particle filter for a random walk seen through noise. Its observations are jointly normal, which is the check."""
+"""Filtering and smoothing a random walk seen through noise. All is jointly normal, which is the check."""
 
 from typing import Any
 
@@ -9,7 +9,8 @@ import arqmc
 
 STEPS = 30
 times = np.arange(1, STEPS + 1)
-law = stats.multivariate_normal(cov=np.minimum.outer(times, times) + np.eye(STEPS))
+prior = np.minimum.outer(times, times)
+law = stats.multivariate_normal(cov=prior + np.eye(STEPS))
 observed = np.random.default_rng(0).normal(size=STEPS).cumsum()
 chain = arqmc.Chain(0.0, lambda x, u, j: x + arqmc.inversion.normal(u[:, 0]), steps=STEPS)
 
@@ -19,7 +20,8 @@ def log_weight(x: Any, j: int) -> Any:
 
 
 if __name__ == "__main__":
-    result = arqmc.particle_filter(chain, log_weight, 2**12, rng=1)
-    print(result.log_likelihood, f"exact: {law.logpdf(observed):.4f}", sep="\n")
-    print(f"last filtered mean {result.means[-1]:.3f}, least effective size {result.effective_sizes.min():.0f}")
+    result = arqmc.particle_filter(chain, log_weight, 2**11, smooth=True, replications=16, rng=1)
+    smoothed = prior @ np.linalg.solve(law.cov, observed)
+    print(result, f"exact: log-likelihood {law.logpdf(observed):.4f}, smoothed at step 1 {smoothed[0]:.4f}", sep="\n")
     assert abs(result.log_likelihood.mean - law.logpdf(observed)) < 4 * result.log_likelihood.stderr < 0.005
+    assert result.smoothed is not None and np.abs(result.smoothed.mean - smoothed).max() < 0.01

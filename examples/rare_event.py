@@ -20,5 +20,5 @@ if __name__ == "__main__":
     with_levels = arqmc.splitting(chain, length, TOP, 2**11, homogeneous=True, replications=16, rng=1)
     windows = arqmc.WeightWindows(log_importance=lambda x, j: x * np.log(ODDS))
     without = arqmc.splitting(chain, length, TOP, 2**11, windows=windows, replications=16, rng=1)
-    print(with_levels, f"levels: {with_levels.levels}", without, f"exact: {exact:.4g}", sep="\n")
+    print(with_levels, without, f"exact: {exact:.4g}", sep="\n")
     assert all(abs(result.mean - exact) < 4 * result.stderr < 0.1 * exact for result in (with_levels, without))
