@@ -1,11 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
+EARLIER := 3432c6c
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
 KERNEL_SOURCES := setup.py $(shell find arqmc -name '*.pyx' -o -name '*.px[di]' -o -name '*.h')
 KERNEL_TESTS := tests/test_points.py tests/test_sorts.py tests/test_curves.py tests/test_inversion.py \
 	tests/test_loop.py tests/test_models.py tests/test_diagnostics.py tests/test_steady_state.py \
-	tests/test_finite.py tests/test_filter.py tests/test_splitting.py
+	tests/test_finite.py tests/test_filter.py tests/test_splitting.py tests/test_together.py tests/test_pool.py tests/test_tuning.py
 
 .PHONY: quick full figures verify rerun slurm test build lint bench bench-all sanitize mutants oldest aarch64 clang
 
@@ -47,13 +48,20 @@ lint: .venv/installed
 	$(BIN)/cython-lint $(filter-out %.py %.h,$(KERNEL_SOURCES)) examples/*/*.pyx
 	$(BIN)/mypy
 
-bench: build
+bench: build build/earlier/built
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.soonest build/earlier
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.accuracy
 
 bench-all: bench build/particles
 	for name in own_chains scaling defaults coverage by_step reproduction; do $(BIN)/python -m benchmarks.$$name || exit; done
 	$(BIN)/python -m benchmarks.filtering build/particles/bin/python
+
+build/earlier/built: .venv/installed
+	mkdir -p $(@D)
+	git archive $(EARLIER) arqmc setup.py pyproject.toml README.md LICENSE | tar -x -C $(@D)
+	cd $(@D) && python setup.py --quiet build_ext --inplace
+	touch $@
 
 build/particles:
 	$(PYTHON) -m venv $@

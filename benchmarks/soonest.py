@@ -1,6 +1,6 @@
 """Time to a given accuracy on the suite's chains: variance times seconds, on one thread.
 
-The peers are Monte Carlo, Sobol' points with PCA, and an earlier commit, whose Python is the argument.
+The peers are Monte Carlo, Sobol' points with PCA, and an earlier commit, built in the folder that is the argument.
 """
 
 import functools
@@ -30,6 +30,7 @@ TURNS, A_TURN = 10, 12  # replications in all are their product
 EARLIER = """
 import json, sys, time, arqmc
 from benchmarks.suite import SUITE
+assert not hasattr(arqmc, "tune"), "the earlier commit is not built"
 for line in sys.stdin:
     name, n, seed, count = json.loads(line)
     chain, start = SUITE[name](), time.perf_counter()
@@ -143,10 +144,9 @@ def plot(curves: dict[str, list[dict[str, Measured]]]) -> None:
 
 
 if __name__ == "__main__":
-    # -P and the order of the path let the other Python find this folder, but its own arqmc.
-    code = f"import sys; sys.path.append({str(Path(__file__).parents[1])!r})\n{EARLIER}"
-    command, pipe = [sys.argv[1], "-P", "-W", "ignore", "-c", code], subprocess.PIPE
-    with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=os.environ | {"PYTHONPATH": ""}) as server:
+    path = os.pathsep.join([sys.argv[1], str(Path(__file__).parents[1])])  # its arqmc, and our suite
+    command, pipe = [sys.executable, "-P", "-W", "ignore", "-c", EARLIER], subprocess.PIPE
+    with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, env=os.environ | {"PYTHONPATH": path}) as server:
         results = {name: measure(name, server) for name in SUITE}
     print_tables({name: sizes[-1] for name, (sizes, _) in results.items()}, {n: r[1] for n, r in results.items()})
     plot({name: sizes for name, (sizes, _) in results.items()})

@@ -13,6 +13,8 @@ TESTS = {
     "coupling": "steady_state",
     "_chains/finite": "finite",
     "workers": "workers",
+    "tuning/": "tuning",
+    "together": "tuning",
     "memory": "memory",
     "points/_engine": "points",
     "points/_": "point_ranges",
@@ -23,10 +25,19 @@ TESTS = {
 
 # The file under arqmc/, the text to find, and what to put there.
 MUTANTS = {
-    "skip the sort": ("_kernels/loop.pyx", "sorts = self.sorts and not self.all_equal", "sorts = False"),
-    "reuse a randomization": ("_kernels/loop.pyx", "substream(self.seed, self.steps_drawn))", "self.seed)"),
-    "skip the last step": ("_kernels/loop.pyx", "last_step <= self.j:", "last_step <= self.j + 1:"),
-    "leave the points unmatched": ("_kernels/matching.pxi", "matched[point_order[i]] =", "matched[i] ="),
+    "skip the sort": ("_kernels/loop/loop.pyx", "if not self.states.all_equal:", "if False:"),
+    "reuse a randomization": ("_kernels/loop/draws.pxi", "substream(self.seed, self.steps_drawn))", "self.seed)"),
+    "skip the last step": ("_kernels/loop/loop.pyx", "last_step <= self.j:", "last_step <= self.j + 1:"),
+    "leave the points unmatched": ("_kernels/loop/matching.pxi", "matched[point_order[i]] =", "matched[i] ="),
+    "learn a sort for all outputs, whichever is asked": (
+        "_methods/tuning/survey.py",
+        "if output is not None:",
+        "if False:",
+    ),
+    "credit a pilot's costs to the wrong chains": ("_methods/tuning/survey.py", "paths = paths[step.parents]", "pass"),
+    "tune on the run's stream": ("_methods/tuning/tune.py", "checks.side_seed(rng)", "rng"),
+    "learn a sort on the run's stream": ("_methods/tuning/learn_sort.py", "checks.side_seed(rng)", "rng"),
+    "arrange each chain's draws apart": ("_methods/together.py", "[untuned(part) for part in parts]", "parts"),
     "drop the digital shift": (
         "_kernels/points/points.pyx",
         "table[0] = random_word(seed, 0) if",
