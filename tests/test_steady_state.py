@@ -242,6 +242,16 @@ def test_rounding_is_no_broken_premise():
     # In floating point, this may put two close states out of order.
     chain = MonotoneChain(0, 1, lambda x, u, j: np.round(x + (u[:, 0] - x) * 0.7, 12))
     assert_near(steady_state(chain, state, 128, rng=1), 0.5, 0.003)
+    # In single precision, the top is a little above 0.1.
+    chain = MonotoneChain(0, 0.1, lambda x, u, j: np.clip(np.float32(x + u[:, 0] - 0.5), 0, 0.1))
+    assert_near(steady_state(chain, state, 128, rng=1), 0.05, 0.003)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("algorithm", ["backward", "forward"])
+def test_as_many_samples_as_states_is_no_cause_for_a_warning(algorithm, rng):
+    matrix = rng.dirichlet(np.ones(32), 32)
+    assert_near(steady_state(matrix, state, 32, algorithm, rng=1), exact_mean(matrix), 0.4)
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS, ids=str)

@@ -36,6 +36,8 @@ class BaseChain(abc.ABC):
 
     # The rest is for the library's own methods.
 
+    x0_is_given = True  # by the user, rather than put together by a method
+
     @property
     @abc.abstractmethod
     def can_stop(self) -> bool:

@@ -66,7 +66,8 @@ class Plan:
                 raise ValueError(f"method='mc' uses independent points; {points!r} needs 'array' or 'rqmc'")
         if sort is not None:
             checks.instance("sort", sort, Sort, "sorts.Hilbert()")
-        check_not_a_sample(chain.x0, n)
+        if chain.x0_is_given:
+            check_not_a_sample(chain.x0, n)
 
         self.start_axes = chain.x0.d if isinstance(chain.x0, Initial) else 0
         self.sort: Sort | None = None

@@ -150,7 +150,7 @@ def _advice(matrix: Matrix) -> str:
     return ". If these are counts or rounded figures, divide each row by its sum"
 
 
-def checksum(matrix: object) -> tuple[object, ...] | None:
+def checksum(matrix: Any) -> tuple[object, ...] | None:
     """Tells whether a checked matrix was changed since, for less than the price of a copy."""
     if type(matrix) is np.ndarray:
         arrays = [matrix]
@@ -158,4 +158,4 @@ def checksum(matrix: object) -> tuple[object, ...] | None:
         arrays = [getattr(matrix, part) for part in ("data", "indices", "indptr")]
     else:
         return None
-    return np.shape(matrix), *((array.dtype, zlib.crc32(np.ascontiguousarray(array).data)) for array in arrays)
+    return matrix.shape, *((array.dtype, zlib.crc32(np.ascontiguousarray(array).data)) for array in arrays)

@@ -11,7 +11,7 @@ from ..._chains.compiled import Compiled
 from ..._kernels import models as compiled
 from ..._support.checks import Floats
 
-ROUNDING = 1e-9  # the share of their size by which two states may be out of order
+ROUNDING = 2e-7  # the share of their size by which single precision may put two states out of order
 
 
 class Sample(NamedTuple):
@@ -53,6 +53,11 @@ class Copies(Compiled):
         """Of shape (copies, coordinates, processes)."""
         return rows.reshape(len(self.starts), -1, rows.shape[1])
 
+    @property
+    def at_start(self) -> Floats:
+        """One process that has not moved, as `by_copy` gives it."""
+        return self.starts.reshape(len(self.starts), -1, 1)
+
     def first(self, rows: Floats) -> Floats:
         return rows[: self.inner.x0.size]
 
@@ -64,7 +69,7 @@ class Copies(Compiled):
 
     def _check_order(self, copies: Floats) -> None:
         """The run sees far more steps than the pilot, and so rarer faults."""
-        starts = self.by_copy(self.x0[:, None])
+        starts = self.at_start
         if len(starts) == 2 and ((starts[0] <= copies[0]) & (copies[0] <= copies[1]) & (copies[1] <= starts[1])).all():
             return
         for states in copies:
@@ -91,7 +96,7 @@ class Copies(Compiled):
     def between(self, copies: Floats, states: Floats) -> NDArray[np.bool_]:
         """Whether each state lies above some copy from a minimal state, and below some copy from a maximal one."""
         lows, highs = copies[: self.minimal], copies[self.minimal :]
-        return below(lows, states).any(axis=0) & below(states, highs).any(axis=0)
+        return np.asarray(below(lows, states).any(axis=0) & below(states, highs).any(axis=0))
 
     def show(self, state: Floats) -> str:
         """As the user wrote it."""

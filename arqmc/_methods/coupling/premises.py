@@ -19,7 +19,7 @@ def check(copies: Copies, seed: int) -> None:
     """Move a witness along with each process's copies. It must stay between them, whichever state it is."""
     rng, dynamics = np.random.default_rng(seed), Dynamics(copies.inner)
     n = max(8, min(PROCESSES, COORDINATES // copies.starts.size))
-    starts = copies.by_copy(copies.x0[:, None])
+    starts = copies.at_start
     # The copies, and last the witness.
     states = np.repeat(np.concatenate([starts, starts[:1]]), n, axis=2)
     coalescences = 0
@@ -70,7 +70,7 @@ def _check_function(copies: Copies, dynamics: Dynamics, x: Floats, u: Floats, mo
 
 
 def _check_bounds(copies: Copies, states: Floats, u: Floats, moved: Floats) -> None:
-    starts = copies.by_copy(copies.x0[:, None])
+    starts = copies.at_start
     for before, after in zip(states, moved, strict=True):
         if not (inside := copies.between(starts, after)).all():
             i = inside.argmin()

@@ -130,13 +130,14 @@ def steady_state(
     problem = problems.pose(model, cost, algorithm, sort, n if method == "array" else 1, pilot_seed)
     copies, algorithm = problem.copies, algorithm or _suitable_algorithm(problem, n, method)
     sort = sort or ByKey(np.ones(copies.starts.size))
-    shown_sort = sort if method == "array" else None
+    # The plan may sort numbered maps in its place.
+    shown: dict[str, Any] = {"sort": sort if method == "array" else None}
 
     if algorithm == "backward" and copies.is_map:
         plan = _plan(copies, problem.cost, n, method, points, sort, workers)
         whole = run_plan(plan, replications, rng, workers, progress)
         attributes = {each.name: getattr(whole, each.name) for each in fields(whole) if each.init}
-        return vetted(SteadyState(**attributes | {"sort": shown_sort}))
+        return vetted(SteadyState(**attributes | shown))
 
     if algorithm == "forward":
         t1 = t1 or pilot.choose_t1(copies, n, method, pilot_seed)
@@ -156,7 +157,7 @@ def steady_state(
     path_variance = np.mean([run.variances for run in runs], axis=0) + np.var(means, axis=0)
     result = SteadyState(
         means,
-        **plan.settings | {"sort": shown_sort},
+        **plan.settings | shown,
         work=float(np.mean([run.work for run in runs])),
         path_variance=None if method == "array" else path_variance,
         names=runs[0].names,
