@@ -78,7 +78,7 @@ cdef class StepSums(Sums):
         return self.add_to_row(block.j - 1, block)
 
     cdef result(self, Py_ssize_t n):
-        return self.table.sum(axis=2) / n, None
+        return (self.table[:, :, 0] + self.table[:, :, 1]) / n, None
 
 
 cdef class PathSums(Sums):
