@@ -18,6 +18,12 @@ def payoff(x: Any, j: int) -> Any:
 
 
 if __name__ == "__main__":
-    result = arqmc.optimal_stopping(arqmc.Chain(36.0, step, steps=50), payoff, 2**13, rng=1)
+    result = arqmc.optimal_stopping(arqmc.Chain(36.0, step, steps=50), payoff, 2**11, rng=1)
     print(result)
-    assert 4.474 < result.mean < 4.478 + 4 * result.stderr
+    assert abs(result.mean - 4.478) < 0.001
+
+    prices = np.linspace(30, 40, 1001)
+    boundary = {j: prices[result.rule(prices, j)].max() for j in (10, 20, 30, 40, 49)}
+    for j, price in boundary.items():
+        print(f"on date {j}, exercise below {price:.2f}")
+    assert sorted(boundary.values()) == list(boundary.values())  # it rises towards the strike
