@@ -191,6 +191,23 @@ def test_an_event_that_no_particle_sees():
         particle_filter(*walk([0.3, 1.1]), 256, of=lambda x, j: x > 9, rng=1)
 
 
+def test_nothing_observed_is_no_cause_for_doubt():
+    assert particle_filter(walk([0, 0])[0], lambda x, j: 0, 64, rng=1).log_likelihood.mean == 0
+
+
+def test_weights_given_for_their_logs():
+    with pytest.warns(ReliabilityWarning, match="log_weight returned booleans"):
+        particle_filter(walk([0, 0])[0], lambda x, j: x > 0, 64, method="mc", replications=4, rng=1)
+
+
+def test_a_state_without_a_mean():
+    chain = Chain(0, lambda x, u, j: np.where(u[:, 0] < 0.5, np.inf, u[:, 0]), steps=2)
+    with pytest.warns(ReliabilityWarning, match="particles at infinity have weight"):
+        result = particle_filter(chain, lambda x, j: -np.log1p(1 / x), 256, smooth=True, rng=1)
+    assert result.filtered is None and "inf" in repr(result)
+    assert_near(result.log_likelihood, 2 * math.log(1 - math.log(4 / 3)), 1e-4)
+
+
 def test_one_replication_is_quiet_and_is_the_first_of_many():
     alone = particle_filter(*walk([0.3, 25]), 256, replications=1, rng=1).log_likelihood
     with pytest.warns(ReliabilityWarning):
@@ -241,3 +258,4 @@ def test_a_result_pickles_and_prints():
     assert b"arqmc._" not in stored and repr(pickle.loads(stored)) == repr(result)
     np.testing.assert_array_equal(pickle.loads(stored).smoothed.replicates, result.smoothed.replicates)
     assert len(repr(result).splitlines()) < 20 and "log_likelihood" in repr(result)
+    np.testing.assert_array_equal(result.to_frame()["smoothed", "mean"], result.smoothed.mean.ravel())

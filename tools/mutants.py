@@ -15,6 +15,8 @@ TESTS = {
     "workers": "workers",
     "tuning/": "tuning",
     "together": "tuning",
+    "splitting": "splitting",
+    "filter": "filter",
     "memory": "memory",
     "points/_engine": "points",
     "points/_": "point_ranges",
@@ -102,6 +104,17 @@ MUTANTS = {
     "leave an engine's rows in order": ("points/_engine.py", "[rng.permutation(n)]", ""),
     "take any Korobov lattice for even": ("points/_defaults.py", "if even_axes == axes:", "if True:"),
     "share a point set with its results": ("points/_base.py", "kept = copy.copy(self)", "kept = self"),
+    "clone without a random offset": ("_methods/splitting/stages.py", "offset = rng.integers(len(self))", "offset = 0"),
+    "fix roulette's shift": ("_methods/splitting/windows.py", "copies, rng.random(), n)", "copies, 0.5, n)"),
+    "clone unsorted in weight windows": ("_methods/splitting/windows.py", "if self.plan.sort is None:", "if True:"),
+    "give splitting's pilot the run's stream": (
+        "_methods/splitting/levels.py",
+        "checks.side_seed(generator)",
+        "checks.seeds(rng, 1)[0]",
+    ),
+    "smooth by ancestors alone": ("_methods/filter/passes.py", "if 1 < j < self.steps:", "if False:"),
+    "leave the smoother's blur in": ("_methods/filter/pooling.py", "return corrected", "return shared"),
+    "centre on the mean log-likelihood": ("_methods/filter/call.py", "logarithmic=True", "logarithmic=False"),
     "give two workers one stream": ("_engine/workers.py", "yield seed\n", "yield seeds[len(taken) - 1]\n"),
 }
 

@@ -108,13 +108,8 @@ def particle_filter(
         filtered=_estimate([run.filtered for run in runs], settings),
         smoothed=_estimate([run.smoothed for run in runs if run.smoothed is not None], settings),
     )
-    if not quiet:
-        reason = _collapse(result.effective_sizes, runs, plan.n) or _doubt_of_likelihood(result.log_likelihood)
-        # A state may well have a coordinate that is certain, so only a function that was asked for is judged.
-        if reason is None and of is not None and result.filtered is not None:
-            reason = doubt(result.filtered)
-        if reason is not None:
-            warn(reason)
+    if not quiet and (reason := _collapse(result.effective_sizes, runs, plan.n) or _doubt(result, of is not None)):
+        warn(reason)
     return result
 
 
@@ -127,7 +122,6 @@ def _estimate(curves: Sequence[Curve], settings: dict[str, Any]) -> Estimate | N
         return None
     replicates = np.array([curve.values for curve in curves])
     if not np.isfinite(replicates).all():
-        warn("particles at infinity have weight, so the state has no mean to estimate; give of=")
         return None
     return Estimate(replicates, **settings, names=curves[0].names, by_step=True)
 
@@ -145,10 +139,16 @@ def _collapse(sizes: Floats, runs: Sequence[Replicate], n: int) -> str | None:
     )
 
 
-def _doubt_of_likelihood(logs: Estimate) -> str | None:
+def _doubt(result: Filtered, has_of: bool) -> str | None:
+    logs = result.log_likelihood
+    if result.filtered is None:
+        return "particles at infinity have weight, so the state has no mean, and filtered is None; give of="
     if (variance := logs.replicates.var(ddof=1)) > MOST_VARIANCE:
         return (
             f"the replicates of the log-likelihood have a variance of {variance:.2g}, so a few of them carry the "
             "likelihood, and its interval may lie too low; use more particles or a guided proposal"
         )
-    return doubt(logs)
+    # Where no weights differ, as when nothing was observed, the likelihood is exact.
+    reason = None if np.all(result.effective_sizes == logs.n) else doubt(logs)
+    # A state may well have a coordinate that is certain, so only a function that was asked for is judged.
+    return reason or (doubt(result.filtered) if has_of else None)

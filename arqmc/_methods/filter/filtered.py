@@ -1,12 +1,17 @@
 """What a particle filter returns."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..._results.display import Row, Tabulated
 from ..._results.estimate import Estimate, mean_rows, run_rows
+from ..._support import checks
 from ..._support.checks import Floats
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 MOST_ROWS = 5  # of each curve
 
@@ -25,8 +30,8 @@ class Filtered(Tabulated):
     effective_sizes
         (sum of weights)^2 / sum of squared weights, likewise.
     filtered
-        The expectation of ``of(x, j)``, or of the state, given the observations up to step j. It is None in a result
-        that was stored without it.
+        The expectation of ``of(x, j)``, or of the state, given the observations up to step j. It is None where the
+        state's mean is infinite, and in a result that was stored without it.
     smoothed
         The same, given all the observations; None without ``smooth=True``.
 
@@ -43,6 +48,14 @@ class Filtered(Tabulated):
     effective_sizes: Floats
     filtered: Estimate | None = field(default=None, kw_only=True)
     smoothed: Estimate | None = field(default=None, kw_only=True)
+
+    def to_frame(self, confidence_level: float = 0.95) -> "DataFrame":
+        """The frames of ``filtered`` and ``smoothed``, side by side under those names."""
+        pandas = checks.extra("pandas", "plot", self.to_frame)
+        filtered = Estimate(self.means[None], by_step=True) if self.filtered is None else self.filtered
+        curves = {"filtered": filtered, "smoothed": self.smoothed}
+        frames = {name: curve.to_frame(confidence_level) for name, curve in curves.items() if curve is not None}
+        return pandas.concat(frames, axis=1)
 
     def _rows(self) -> list[Row]:
         rows = mean_rows(self.log_likelihood, "log_likelihood")

@@ -13,6 +13,7 @@ from ..._engine.plan import Plan, Poll
 from ..._engine.population import Population
 from ..._kernels.weights import weigh, weighted_means
 from ..._support.checks import Floats
+from ..._support.warnings import warn
 from .pooling import pooled
 
 FEW = 8  # effective particles, which are enough amid the cloud, but not at its edge
@@ -106,6 +107,8 @@ class Passes:
         logs = self.log_weight.unchecked(states, j, before)
         if type(logs) is np.ndarray and logs.shape == (self.n,) and logs.dtype.char == "d":
             return logs  # `weigh` will see a NaN
+        if getattr(logs, "dtype", None) == np.bool_:
+            warn("log_weight returned booleans, which give weights e and 1; use np.where(condition, 0, -np.inf)")
         return returned("log_weight", logs, j, self.n, infinite=True)
 
     def _refuse(self, log_mean_weight: float, j: int) -> NoReturn:
