@@ -85,7 +85,7 @@ def of_lattice(vector: tuple[int, ...], n: int) -> Crowding:
     inverses = np.array([pow(z, -1, n) for z in vector[:AXES]])
     later, earlier = np.tril_indices(len(residues), -1)
     gains = _lattice_gains(residues[later] * inverses[earlier] % n, n)
-    return _worst(np.bincount(later, gains, len(residues)))
+    return _worst(np.bincount(later, gains, len(residues)).astype(float))
 
 
 def of_net(matrices: NDArray[np.uint64]) -> Crowding:

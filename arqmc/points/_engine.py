@@ -68,7 +68,7 @@ class Engine(SeededEngine):
         return self.points
 
     def __reduce__(self) -> tuple[Callable[[int], QMCEngine], tuple[int], dict[str, Any]]:
-        return self.points.engine, (self.d,), vars(self)
+        return self.points.engine, (self.d,), dict(vars(self))
 
     def _random(self, n: int = 1, *, workers: int = 1) -> Floats:
         sequence = self.points.sequence(self.d, checks.integer("n", n, 0))

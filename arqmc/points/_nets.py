@@ -84,10 +84,8 @@ class _Net(PointSet):
         matrices = self._matrices(axes)
         return self._net(request, _by_first_axis(matrices[:, :k]), None if self.randomized else matrices[:, k:])
 
-    def sequence(self, d: int, n: int = 1) -> tuple[Source, int] | None:
+    def _sequence(self, d: int, n: int) -> tuple[Source, int]:
         length = min(1 << self._columns, checks.MAX_N)
-        if FEW_POINTS < n == length and self.randomized and self._doubt(Request(n // 2, d)):
-            return None  # only the whole is even, as with a polynomial lattice
         source = self.make_source(Request(length, d))
         if FEW_POINTS < n <= length and (doubt := self._doubt(Request(1 << n.bit_length() - 1, d))):
             warn(doubt)
@@ -133,6 +131,11 @@ class DigitalNet(_Net):
 
     def _matrices(self, axes: int) -> Matrices:
         return self.matrices[:axes] << np.uint64(64 - self.bits)
+
+    def sequence(self, d: int, n: int = 1) -> tuple[Source, int] | None:
+        if FEW_POINTS < n == 1 << self._columns and self.randomized and self._doubt(Request(n // 2, d)):
+            return None  # only the whole is even, as with a polynomial lattice
+        return self._sequence(d, n)
 
     def _doubt(self, request: Request) -> str | None:
         k = request.n.bit_length() - 1
@@ -227,6 +230,9 @@ class Sobol(_Net):
         # A sequence gains a dimension for free, i / n, which nobody reads: it only orders the points.
         k, axes = self._checked(request.n, self._bounded_axes(request) - 1)
         return self._net(request, np.vstack([np.zeros(k, np.uint64), self._enumerated(axes, k)]))
+
+    def sequence(self, d: int, n: int = 1) -> tuple[Source, int]:
+        return self._sequence(d, n)
 
 
 def sobol_with(matrices: Matrices, **options: Any) -> Sobol:
