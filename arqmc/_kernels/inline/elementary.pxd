@@ -1,4 +1,6 @@
+# cython: cdivision=True
 # Branch-free functions that vectorize, and give the same bits on every processor.
+# The directive is here because one at the top of a user's file does not reach a cimported one.
 
 from libc.math cimport INFINITY, NAN
 from libc.stdint cimport int32_t, uint64_t
