@@ -65,7 +65,9 @@ def phrase(text: str, document: str = "") -> str:
     text = re.sub(r"\bk=(\d+)", lambda found: f"n = {power(2, int(found[1]))}", text)
     text = re.sub(r"\bqueues=(\d+)", r"\1 queues", text)
     text = re.sub(r"(\w+)=(?=\d)", lambda found: f"{SYMBOLS.get(found[1], found[1])} = ", text)
-    text = re.sub(r"\b(Array-(?!RQMC)[\w-]+|SSA|SS|LHS|Sobol(?!'))", lambda found: f"“{method(found[1], document)}”", text)
+    text = re.sub(
+        r"\b(Array-(?!RQMC)[\w-]+|SSA|SS|LHS|Sobol(?!'))", lambda found: f"“{method(found[1], document)}”", text
+    )
     text = re.sub(r"\b([PT])([123])\b", lambda found: found[1] + "₁₂₃"[int(found[2]) - 1], text)
     text = re.sub(r"^\w+(?=, base)", lambda found: CURVES.get(found[0], found[0]), text)
     text = re.sub(r"^\w+(?=, \w+ start)", lambda found: WORDS.get(found[0], found[0]), text)

@@ -40,6 +40,10 @@ class Candidate(NamedTuple):
     def time(self) -> float:
         return 1 + sum(option.added_time for option in self)
 
+    @property
+    def pairs_boxes(self) -> bool:
+        return self.sort.value is not None and self.sort.value.pairs_boxes
+
     def applied_to(self, chain: BaseChain, report: str = "") -> TunedChain:
         return TunedChain(chain, self.sort.value, self.points.value, self.draws.value, report)
 

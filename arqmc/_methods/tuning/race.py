@@ -70,7 +70,7 @@ class Race:
         contenders = list({candidate.labels: candidate for candidate in candidates}.values())
         for total in ROUNDS:
             needed = sum(max(0, total - self.count(candidate)) * candidate.time for candidate in contenders)
-            if len(contenders) == 1 or (total > ROUNDS[0] and self.spent + needed > limit):
+            if total > ROUNDS[0] and (len(contenders) == 1 or self.spent + needed > limit):
                 break
             for candidate in contenders:
                 self.extend(candidate, total)

@@ -27,7 +27,7 @@ from .survey import survey
 
 SHRINKING = 8  # the race's arrays are this many times smaller than the run's, for as many more replications
 SMALLEST_RACE, LARGEST_RACE = 2**8, 2**16
-SMALLEST_SURVEY, LARGEST_SURVEY = 2**10, 2**12
+SMALLEST_SURVEY, LARGEST_SURVEY = 2**10, 2**13
 STILL_IN_REACH = 3  # the factor behind the leader within which a candidate gets to try the leader's points
 WORTH_A_CHANGE = 1.0  # standard errors
 
@@ -40,7 +40,7 @@ def tune(
     method: str = "array",
     points: PointSet | None = None,
     sort: Sort | None = None,
-    replications: int = 44,
+    replications: int = 36,
     workers: Workers = None,
     progress: bool | None = None,
 ) -> TunedChain:
@@ -80,6 +80,8 @@ def tune(
     studied, plain = subject(chain), untuned(as_chain(chain))
     n = Plan(studied, n, "array", points, sort, workers=workers).n
     budget = SHRINKING * checks.integer("replications", replications, 1, checks.MAX_REPLICATIONS)
+    if studied.can_stop:  # the last few chains take many steps, which cost as much in a small array as in a large one
+        budget = budget * 3 // 4
     stream, size = np.random.default_rng(checks.side_seed(rng)), _race_size(n, points)
 
     with progress_bar(budget, "replication", progress) as tick, RecycledArrays(), warnings.catch_warnings():
@@ -94,8 +96,7 @@ def tune(
         race = Race(lambda candidate, count: replicates(candidate.applied_to(studied), "array", count), default)
         chosen, classical = default, None
         if race.can_tell:
-            survey_size = min(max(n // SHRINKING, SMALLEST_SURVEY), LARGEST_SURVEY)
-            surveyed = functools.cache(lambda: survey(studied, survey_size, stream))
+            surveyed = functools.cache(lambda: survey(studied, _survey_size(studied, n), stream))
             chosen = _best(
                 race,
                 budget,
@@ -115,6 +116,11 @@ def _race_size(n: int, points: PointSet | None) -> int:
     return n if points else min(n, size | 1)
 
 
+def _survey_size(chain: BaseChain, n: int) -> int:
+    """Its regressions weigh more beside a compiled chain's quick steps."""
+    return min(max(n // (8 if chain.holds_gil else 16), SMALLEST_SURVEY), LARGEST_SURVEY)
+
+
 def _best(race: Race, budget: float, sorts: list[Option], draws: list[Option], points: list[Option]) -> Candidate:
     """First the sort with the draws, then the points, and then the close rivals again on those points."""
     default = race.default
@@ -122,10 +128,14 @@ def _best(race: Race, budget: float, sorts: list[Option], draws: list[Option], p
     rivals = [default, *(likeliest._replace(sort=option) for option in sorts)]
     rivals += [likeliest._replace(draws=option) for option in draws]
     first = race.winner(rivals, 0.4 * budget)
-    best = race.winner([first, *(first._replace(points=option) for option in points)], 0.7 * budget)
-    close = [rival for rival in rivals if race.time_to_accuracy(rival) < STILL_IN_REACH * race.time_to_accuracy(first)]
-    best = race.winner([best, *(rival._replace(points=best.points) for rival in close)], 0.9 * budget)
-    # One that was dropped early may look better, now that the leaders' luck has worn off.
+    # Boxes keep the default points: how others suit them changes from one size to the next.
+    lined_up = sorted((rival for rival in rivals if not rival.pairs_boxes), key=race.time_to_accuracy) or [first]
+    best = race.winner([lined_up[0], *(lined_up[0]._replace(points=option) for option in points)], 0.7 * budget)
+    reach = STILL_IN_REACH * race.time_to_accuracy(lined_up[0])
+    close = [rival._replace(points=best.points) for rival in lined_up if race.time_to_accuracy(rival) < reach]
+    best = race.winner([first, best, *close], 0.9 * budget)
+    # Once the leader's luck has worn off, one that was dropped early may look better.
+    race.extend(best, ROUNDS[2])
     best = race.winner([other for other in race.tried if race.lead(best, other) < CLEAR_LEAD], budget)
     return best if race.lead(best, default) > WORTH_A_CHANGE else default
 
