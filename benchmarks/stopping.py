@@ -53,6 +53,8 @@ def bounds(cases: dict[str, Problem]) -> None:
                 rows.append([name, label, f"2^{k}", *shown, seconds])
             axes.loglog(times, errors, label=label, **style.look(index))
         axes.set(title=name, xlabel="seconds, with the learning", ylabel="error of the upper bound")
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter("{x:g}")
     style.save(style.legend(figure), OUTPUT / "stopping")
     report("Both bounds", ["problem", "method", "n", "lower", "upper", "gap", "error", "seconds"], rows)
     print("\nThe plot is results/benchmarks/stopping.png")

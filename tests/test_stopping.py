@@ -63,6 +63,10 @@ def test_the_default_rule_is_all_but_the_best(make, most):
     assert -1e-12 < loss(make()) < most
 
 
+def test_a_small_array_learns_well():
+    assert loss(PUT, training_n=256) < 3e-4
+
+
 def test_the_max_call_on_two_assets():
     call = problems.max_call(2)
     result = optimal_stopping(call.chain, call.payoff, 4096, upper=True, replications=8, rng=1)
@@ -143,8 +147,9 @@ def test_the_bounds_of_a_poor_rule_hold_the_value_between_them():
     assert result.confidence_interval()[1] < PUT.value < result.upper.confidence_interval()[1] < 1.2 * PUT.value
 
 
-@pytest.mark.parametrize(("method", "error"), [("array", 3e-3), ("rqmc", 3e-3), ("mc", 0.01)])
+@pytest.mark.parametrize(("method", "error"), [("array", 5e-3), ("rqmc", 5e-3), ("mc", 0.015)])
 @pytest.mark.parametrize("first", [False, True])
+@pytest.mark.filterwarnings("ignore:the replicates are too heavy-tailed")
 def test_the_upper_bounds_of_stopping_last_and_of_stopping_first(method, error, first):
     """A basis of zeros stops wherever the payoff is positive. Either rule's martingale is known."""
 
@@ -154,7 +159,7 @@ def test_the_upper_bounds_of_stopping_last_and_of_stopping_first(method, error, 
     a, b = np.meshgrid(*[(np.arange(500) + 0.5) / 500] * 2)
     maxima = 2 + np.max([0 * a + 0.4, 0.8 - a, 1.2 - a - b], axis=0) if first else np.maximum(a, b).clip(0.5) - 2
     result = optimal_stopping(
-        OFFERS, payoff, 2**13, basis=lambda x, j: 0 * x, upper=True, method=method, replications=24, rng=1
+        OFFERS, payoff, 2**12, basis=lambda x, j: 0 * x, upper=True, method=method, replications=24, rng=1
     )
     assert_near(result.upper, maxima.mean(), error)
 

@@ -11,6 +11,7 @@ from pathlib import Path
 COPY = Path("build/mutants")
 TESTS = {
     "coupling": "steady_state",
+    "stopping": "stopping",
     "_chains/finite": "finite",
     "workers": "workers",
     "tuning/": "tuning",
@@ -115,6 +116,20 @@ MUTANTS = {
     "smooth by ancestors alone": ("_methods/filter/passes.py", "if 1 < j < self.steps:", "if False:"),
     "leave the smoother's blur in": ("_methods/filter/pooling.py", "return corrected", "return shared"),
     "centre on the mean log-likelihood": ("_methods/filter/call.py", "logarithmic=True", "logarithmic=False"),
+    "learn a stopping rule without its mirrored step": (
+        "_methods/stopping/learning.py",
+        "- here.values) / 2",
+        "- here.values) * 0",
+    ),
+    "judge a regression on the data that it fitted": (
+        "_methods/stopping/selection.py",
+        "residuals @ held_out",
+        "residuals @ seen",
+    ),
+    "credit a payoff to the wrong chain": ("_methods/stopping/arrays.py", "before[self.parents] =", "before[:] ="),
+    "go on at a payoff's cap": ("_methods/stopping/fitting.py", "> top) < FEWEST", "> top) < np.inf"),
+    "turn the dual's martingale round": ("_methods/stopping/dual.py", "regret - excess", "regret + excess"),
+    "forget the dual's regret of going on": ("_methods/stopping/dual.py", "np.maximum(regret, excess)", "regret"),
     "give two workers one stream": ("_engine/workers.py", "yield seed\n", "yield seeds[len(taken) - 1]\n"),
 }
 

@@ -73,7 +73,7 @@ def _fit_middle(rule: Rule, sample: Sample, bottom: float, top: float) -> Verdic
         return _judged(rule, Fit(bottom, top, 0.0, 0.0, None), sample, sample.earned)
     # Near the boundary going on is worth the payoff, so only the difference is fitted.
     terms = stock(sample.states, sample.payoffs, sample.expected)
-    fit = Fit(bottom, top, np.mean(sample.expected - sample.payoffs), 1.0, terms)
+    fit = Fit(bottom, top, (sample.expected - sample.payoffs).mean(), 1.0, terms)
     return _judged(rule, fit, sample, sample.expected)
 
 

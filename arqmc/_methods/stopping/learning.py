@@ -47,16 +47,17 @@ def learn(
     """Without a size, start small, and learn once more on a larger one if noise seems to cost the rule too much."""
     chain = plan.chain
     assert chain.steps is not None
+    steps, width = chain.steps, chain.x0.size + chain.d
 
     def attempt(n: int) -> Lesson:
-        memory.require(16 * n * (chain.steps * (chain.x0.size + chain.d + 4) + 40), f"training_n={n:,}")
+        memory.require(16 * n * (steps * (width + 4) + 40), f"training_n={n:,}")
         arrays = Arrays(Plan(chain, n, "array", None, sort, stepped=True), payoff, 2)
         arrays.start([checks.side_seed(rng), checks.side_seed(rng)])
-        return _backwards(arrays, Rule(chain.x0.shape, chain.steps, basis))
+        return _backwards(arrays, Rule(chain.x0.shape, steps, basis))
 
     if training_n is not None:
         return attempt(checks.integer("training_n", training_n, 1))
-    largest = max(FIRST_N, min(LAST_N, MOST_NUMBERS // (chain.steps * (chain.x0.size + chain.d))))
+    largest = max(FIRST_N, min(LAST_N, MOST_NUMBERS // (steps * width)))
     first = _power_of_two(min(max(FIRST_N, plan.n / 2), largest))
     lesson = attempt(first)
     needed = _power_of_two(min(max(first, first * lesson.loss / TOLERATED_LOSS), largest))

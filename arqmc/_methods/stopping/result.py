@@ -68,7 +68,7 @@ class StoppingValue(Estimate):
                     f"{objection}; if it reads a variable that has changed since the run, give the function as it "
                     "was, as in rule(x, j, payoff=..., basis=...)"
                 )
-            stops.flat = rule.stops(rows, payoffs_of(payoff, rows, shape, j), j)
+            stops.flat[:] = rule.stops(rows, payoffs_of(payoff, rows, shape, j), j)
         return stops[()]
 
     def _function(self, name: str) -> Any:

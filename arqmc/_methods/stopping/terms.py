@@ -86,7 +86,7 @@ def stock(states: Floats, payoffs: Floats, values: Floats) -> Terms:
         count = max(HINGES // len(varying), MOST_KNOTS // 2 if variable == PAYOFF else 1)
         knots = [low[variable, 0], *_knots(ordered[variable], count - 1)]  # the first gives the line itself
         hinges |= {(variable, (knot - centre[variable, 0]) / scale[variable, 0]) for knot in knots}
-    products = {()}
+    products: set[tuple[int, ...]] = {()}
     for group in _groups(dimension):
         products |= _monomials([variable for variable in group if variable in varying])
     return Terms(
