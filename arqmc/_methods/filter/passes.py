@@ -101,7 +101,7 @@ class Passes:
             yield self._expectation(states, masses, j)
             if 1 < j < self.steps:
                 masses = pooled(states, weights, masses)
-            masses = np.bincount(parents, masses, self.n)
+            masses = np.asarray(np.bincount(parents, masses, self.n), float)
 
     def _log_weights(self, states: Floats, j: int, before: Floats | None) -> Floats:
         logs = self.log_weight.unchecked(states, j, before)
