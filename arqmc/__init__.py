@@ -75,12 +75,33 @@ __all__ = [
 
 
 def get_include() -> str:
-    """The folder for Cython's ``include_path``, so that ``cimport arqmc`` works."""
+    """The folder for Cython's ``include_path``, so that ``cimport arqmc`` works.
+
+    Returns
+    -------
+    str
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> Path(arqmc.get_include(), "arqmc", "__init__.pxd").exists()
+    True
+    """
     return str(Path(__file__).parents[1])
 
 
 def cpu_variant() -> str:
-    """The build of the kernels in use: "baseline", "avx2" or "avx512". ``ARQMC_CPU`` overrides the choice."""
+    """The build of the kernels in use. ``ARQMC_CPU`` overrides the choice.
+
+    Returns
+    -------
+    str
+
+    Examples
+    --------
+    >>> arqmc.cpu_variant() in ("baseline", "avx2", "avx512")
+    True
+    """
     return VARIANT
 
 

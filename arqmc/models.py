@@ -33,6 +33,20 @@ class MM1Queue(Compiled, Described):
     """The mean wait of the first customers of an M/M/1 queue that starts empty, with arrival rate 1.
 
     A step takes d of the 2 (customers - 1) service and arrival times; the last may take fewer.
+
+    Parameters
+    ----------
+    rho
+        The mean service time.
+    customers
+        How many waits are averaged.
+    d
+        Uniforms for each step.
+
+    Examples
+    --------
+    >>> round(arqmc.estimate(arqmc.models.MM1Queue(0.5), 1024, rng=1).mean, 2)
+    0.48
     """
 
     def __init__(self, rho: float, customers: int = 100, d: int = 1) -> None:
@@ -47,7 +61,20 @@ class MM1Queue(Compiled, Described):
 
 
 class RegenerativeQueue(Compiled, Described):
-    """One busy cycle of an M/M/1 queue. Outputs: the total wait, and the customers who wait over ``threshold``."""
+    """One busy cycle of an M/M/1 queue. Outputs: the total wait, and the customers who wait over ``threshold``.
+
+    Parameters
+    ----------
+    rho
+        The mean service time, below 1. The arrival rate is 1.
+    threshold
+        The wait above which the second output counts a customer.
+
+    Examples
+    --------
+    >>> arqmc.estimate(arqmc.models.RegenerativeQueue(0.5), 4096, rng=1).mean.round(1).tolist()
+    [1.0, 0.4]
+    """
 
     def __init__(self, rho: float, threshold: float = 1.0) -> None:
         self.rho = checks.number("rho", rho, above=0, below=1)
@@ -62,6 +89,20 @@ class QueuesInSeries(Compiled, Described):
     """Markovian queues in series, uniformized, from empty. The state is the number at each queue.
 
     Outputs, averaged over the steps: the number in the system, and whether the last queue exceeds ``threshold``.
+
+    Parameters
+    ----------
+    arrival, services
+        The rate of arrivals, and that of each queue's service.
+    steps
+        Events of the uniformized chain.
+    threshold
+        For the second output.
+
+    Examples
+    --------
+    >>> arqmc.estimate(arqmc.models.QueuesInSeries(steps=20), 1024, rng=1).mean.round(2).tolist()
+    [1.57, 0.01]
     """
 
     def __init__(
@@ -86,6 +127,20 @@ class AsianOption(Compiled, Described):
     """A call on the average of a geometric Brownian motion at ``times``. The state is (price, average so far).
 
     The defaults are Example 2 of L'Ecuyer, Munger, Lécot and Tuffin (2018): days 231 to 240 of 365.
+
+    Parameters
+    ----------
+    s0, strike, rate, sigma
+        The first price, the strike, the yearly rate of interest and the volatility.
+    times
+        The dates of the average, in years.
+    discounted
+        Whether the payoff is discounted from the last date.
+
+    Examples
+    --------
+    >>> round(arqmc.estimate(arqmc.models.AsianOption(), 1024, rng=1).mean, 1)
+    9.8
     """
 
     def __init__(
@@ -115,7 +170,22 @@ class AsianOption(Compiled, Described):
 
 
 class Ruin(Compiled, Described):
-    """An insurer's ruin probability, with Poisson claims of exponential size, by exponential twisting."""
+    """An insurer's ruin probability, with Poisson claims of exponential size, by exponential twisting.
+
+    Parameters
+    ----------
+    premium
+        The income in a unit of time, which must exceed the claims' mean in it.
+    reserve
+        The capital at the start.
+    claim_rate, claim_mean
+        Claims in a unit of time, and the mean size of one.
+
+    Examples
+    --------
+    >>> round(arqmc.estimate(arqmc.models.Ruin(3, reserve=10), 1024, rng=1).mean, 3)
+    0.126
+    """
 
     def __init__(
         self, premium: float, reserve: float = 200.0, claim_rate: float = 1.0, claim_mean: float = 2.0
@@ -137,6 +207,18 @@ class UniformChain(Compiled, Described):
 
     The outputs, named in ``COSTS``, are functions of the last state, each less its mean:
     x, x^2, sin(2 pi x), exp(x), max(x - 1/2, 0) and the indicator of x <= 1/3.
+
+    Parameters
+    ----------
+    theta
+        The weight of the old state, between 0 and 1.
+    steps
+        The step whose state is costed.
+
+    Examples
+    --------
+    >>> bool(np.abs(arqmc.estimate(arqmc.models.UniformChain(), 1024, rng=1).mean).max() < 1e-3)
+    True
     """
 
     COSTS = ("linear", "square", "sine", "exponential", "hinge", "indicator")
@@ -152,7 +234,22 @@ class UniformChain(Compiled, Described):
 
 @MonotoneChain.register
 class ClippedWalk(Compiled, Described):
-    """A walk with normal steps, clipped to [0, top]. With ``steps`` it starts at 0, and costs its last state."""
+    """A walk with normal steps, clipped to [0, top]. With ``steps`` it starts at 0, and costs its last state.
+
+    Parameters
+    ----------
+    sigma
+        The standard deviation of a step.
+    top
+        The upper bound.
+    steps
+        None for `steady_state`.
+
+    Examples
+    --------
+    >>> round(arqmc.steady_state(arqmc.models.ClippedWalk(1), lambda x: x, 1024, rng=1).mean, 1)
+    2.5
+    """
 
     def __init__(self, sigma: float, top: float = 5.0, steps: int | None = None) -> None:
         self.sigma = checks.number("sigma", sigma, above=0)

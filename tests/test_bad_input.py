@@ -27,22 +27,14 @@ def run(step=add, x0=0, sort=None, **callbacks):
     return estimate(Chain(x0, step, **{"steps": 9, "final": first} | callbacks), 8, sort=sort)
 
 
-CASES = {
+WRONG_VALUES = {
     r"n must be an integer from 1 to 1,073,741,824, not 0": lambda: estimate(QUEUE, 0),
-    r"n must be an integer .* not 1000.0": lambda: estimate(QUEUE, 1e3),
-    r"n must be an integer .* not True": lambda: arqmc.simulate(QUEUE, True),
     r"n must be an integer .* not 1099511627776": lambda: estimate(QUEUE, 2**40),
-    r"needs n.* or a tolerance": lambda: estimate(QUEUE),
-    r"chain must be an object such as Chain": lambda: estimate(models.MM1Queue, 8),
     r"method must be one of 'array', 'rqmc', 'mc', not 'qmc'": lambda: estimate(QUEUE, 8, method="qmc"),
-    r"points must be an object such as points.Sobol\(\), not 'sobol'": lambda: estimate(QUEUE, 8, points="sobol"),
-    r"sort must be an object": lambda: estimate(QUEUE, 8, sort=sorts.Hilbert),
     r"method='mc' uses independent points": lambda: estimate(QUEUE, 8, method="mc", points=points.Sobol()),
     r"replications must be .* not 0": lambda: estimate(QUEUE, 8, replications=0),
     r"workers .* not 0": lambda: estimate(QUEUE, 8, workers=0),
     r"rng must be .* not -1": lambda: estimate(QUEUE, 8, rng=-1),
-    r"rng must be .* not 1.5": lambda: points.Sobol().sample(8, 1, 1.5),
-    r"progress must be True or False": lambda: estimate(QUEUE, 8, progress="yes"),
     r"atol or rtol must be positive": lambda: estimate(QUEUE, atol=0),
     r"rtol must be a finite number, not nan": lambda: estimate(QUEUE, rtol=np.nan),
     r"tolerance needs an error bar": lambda: estimate(QUEUE, atol=1, replications=1),
@@ -54,14 +46,11 @@ CASES = {
     r"nothing to estimate": lambda: run(final=None),
     r"x0 must be finite": lambda: run(x0=np.nan),
     r"x0 must be a non-empty array": lambda: run(x0=[]),
-    r"x0 must be a rectangular array of real numbers, not 1j": lambda: run(x0=1j),
     r"steps must be .* not 0": lambda: run(steps=0),
     r"d must be .* not 0": lambda: run(d=0),
-    r"cost must be a function cost\(x, j\), not 3": lambda: run(cost=3),
     r"step returned shape \(8, 1\) at step 1; it must return shape \(8,\)": lambda: run(lambda x, u, j: u),
     r"step returned shape \(8, 8\) at step 1": lambda: run(lambda x, u, j: x + u),
     r"step returned None at step 1; .* \(8,\)": lambda: run(lambda x, u, j: None),
-    r"what step returned at step 1 must be .* real": lambda: run(lambda x, u, j: x + 1j),
     r"what step returned at step 1 has masked entries": lambda: run(lambda x, u, j: np.ma.log(x)),
     r"step returned NaN at step 7": lambda: run(nan_at_7),
     r"cost returned NaN at step 7": lambda: run(cost=nan_at_7),
@@ -71,7 +60,6 @@ CASES = {
     r"cost returned shape \(\) at step 1": lambda: run(cost=lambda x, j: x.sum()),
     r"final returned shape \(8,\) at step 9; .* \(8, 2\)": lambda: run(cost=lambda x, j: np.ones((8, 2))),
     r"stop must return True or False": lambda: run(stop=first),
-    r"have not stopped after 100,000 steps": lambda: estimate(models.Ruin(3, reserve=1e9), 8),
     r"gave a cost that is not finite at step 10": lambda: estimate(models.AsianOption(1e308, strike=-1e308), 8),
     r"gave a NaN state at step 2": lambda: estimate(models.AsianOption(rate=2000), 8, method="mc"),
     # points
@@ -90,13 +78,11 @@ CASES = {
     r"at most 2 dimensions, not 3": lambda: points.Lattice([1, 3]).sample(8, 3),
     r"a=4 shares the factor 4 with n=1024": lambda: points.Korobov(4).sample(1024, 2),
     r"vector\[1\]=6 shares the factor 2": lambda: points.Lattice([1, 6]).sample(8, 2),
-    r"vector must be .* integers": lambda: points.Lattice([1, 2.5]),
     r"paths may need more": lambda: estimate(models.Ruin(3), 4, method="rqmc", points=points.Stratified()),
     r"n must be even, not 9": lambda: points.Stratified(antithetic=True).sample(9, 2),
     r"order must be one of 'gray', 'natural', not 'grey'": lambda: points.Sobol("grey"),
     r"scramble must be one of .* not True": lambda: points.Sobol(scramble=True),
     r"each an integer from 0 to 2\^2 - 1": lambda: points.DigitalNet([[4]], 2),
-    r"path must be a string": lambda: points.read(0),
     # sorts and curves
     r"state 1 is NaN": lambda: sorts.Hilbert().order([[0, 1], [np.nan, 2]]),
     r"x must have shape": lambda: sorts.Split().order(3),
@@ -104,10 +90,8 @@ CASES = {
     r"counts must be .* not 0": lambda: sorts.Batch((0, 2)),
     r"ByKey needs one number": lambda: estimate(OPTION, 8, sort=sorts.ByKey(lambda x, j: x)),
     r"3 weights a row, but the state has 2": lambda: estimate(OPTION, 8, sort=sorts.ByKey([1, 2, 3])),
-    r"key must be a function .* not 0": lambda: sorts.ByKey(0),
     r"bits must be an integer from 1 to 64": lambda: curves.Hilbert(2, 65),
     r"at most 65,536 bits": lambda: curves.Hilbert(2000, 64),
-    r"cells must be .* integers": lambda: curves.Hilbert(2, 4).encode([[0.5, 1]]),
     r"cells must have shape \(n, 2\)": lambda: curves.Peano(2, 4).encode([[0, 1, 2]]),
     r"positions must be .* in \[0, 1\]": lambda: curves.to_cube([2], 2),
     r"f returned NaN": lambda: curves.adaptive_integral(lambda x: x[:, 0] * np.nan, 8, 2),
@@ -125,7 +109,6 @@ CASES = {
     r"row 1 of model sums to 0.99999": lambda: arqmc.steady_state([[0.5, 0.5], [0.5, 0.49999]], first, 8),
     r"row 0 of model has the negative": lambda: arqmc.steady_state([[1.5, -0.5], [1, 0]], first, 8),
     r"model must be a square matrix": lambda: arqmc.steady_state([[0.5, 0.5]], first, 8),
-    r"transition matrix or a MonotoneChain": lambda: arqmc.steady_state(QUEUE, first, 8),
     r"t1=3 needs algorithm='forward'": lambda: arqmc.steady_state(FAIR, first, 8, "backward", t1=3),
     r"points must be randomized": lambda: arqmc.steady_state(FAIR, first, 8, points=points.Sobol(scramble=None)),
     r"not monotone": lambda: arqmc.steady_state(MonotoneChain(0, 1, lambda x, u, j: (1 - x) * u[:, 0]), first, 8),
@@ -142,13 +125,41 @@ CASES = {
     r"basis returned None at step": lambda: arqmc.optimal_stopping(OPTION, first, 8, basis=lambda x, j: None),
     r"needs a last date": lambda: arqmc.optimal_stopping(models.Ruin(3), first, 8),
     r"output must be an integer from 0 to 0, not 1": lambda: arqmc.learn_sort(QUEUE, output=1),
+    r"method='mc' has no sort to tune": lambda: arqmc.tune(QUEUE, 8, method="mc"),
+    r"chains must hold at least one": lambda: arqmc.together([]),
+}
+WRONG_TYPES = {
+    r"n must be an integer .* not 1000.0": lambda: estimate(QUEUE, 1e3),
+    r"n must be an integer .* not True": lambda: arqmc.simulate(QUEUE, True),
+    r"needs n.* or a tolerance": lambda: estimate(QUEUE),
+    r"chain must be an object such as Chain": lambda: estimate(models.MM1Queue, 8),
+    r"points must be an object such as points.Sobol\(\), not 'sobol'": lambda: estimate(QUEUE, 8, points="sobol"),
+    r"sort must be an object": lambda: estimate(QUEUE, 8, sort=sorts.Hilbert),
+    r"rng must be .* not 1.5": lambda: points.Sobol().sample(8, 1, 1.5),
+    r"progress must be True or False": lambda: estimate(QUEUE, 8, progress="yes"),
+    r"x0 must be a rectangular array of real numbers, not 1j": lambda: run(x0=1j),
+    r"cost must be a function cost\(x, j\), not 3": lambda: run(cost=3),
+    r"what step returned at step 1 must be .* real": lambda: run(lambda x, u, j: x + 1j),
+    r"vector must be .* integers": lambda: points.Lattice([1, 2.5]),
+    r"path must be a string": lambda: points.read(0),
+    r"key must be a function .* not 0": lambda: sorts.ByKey(0),
+    r"cells must be .* integers": lambda: curves.Hilbert(2, 4).encode([[0.5, 1]]),
+    r"transition matrix or a MonotoneChain": lambda: arqmc.steady_state(QUEUE, first, 8),
+}
+RUNAWAYS = {
+    r"have not stopped after 100,000 steps": lambda: estimate(models.Ruin(3, reserve=1e9), 8),
 }
 
 
-@pytest.mark.parametrize("message", CASES)
-def test_refusal(message):
-    with pytest.raises((TypeError, ValueError, RuntimeError), match=message):
-        CASES[message]()
+REFUSALS = {ValueError: WRONG_VALUES, TypeError: WRONG_TYPES, RuntimeError: RUNAWAYS}
+
+
+@pytest.mark.parametrize(
+    ("kind", "message"), [(kind, message) for kind, cases in REFUSALS.items() for message in cases]
+)
+def test_refusal(kind, message):
+    with pytest.raises(kind, match=message):
+        REFUSALS[kind][message]()
 
 
 def test_arrays_are_copied_and_any_layout_will_do():

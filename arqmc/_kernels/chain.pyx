@@ -8,9 +8,25 @@ from arqmc._support import checks
 cdef class CompiledChain:
     """Base of chains written in Cython: override ``advance``, which moves a block of chains one step.
 
-    ``draws`` is the law of ``block.u``: "uniform", "normal" or "exponential". ``outputs`` is the number
-    of cost rows. With ``stops=True`` the chain may end itself through ``block.stopped``. Threads share
-    one instance, so ``advance`` must leave it unchanged.
+    Threads share one instance, so ``advance`` must leave it unchanged.
+
+    Parameters
+    ----------
+    x0, d, steps
+        As for `Chain`.
+    outputs
+        The number of cost rows.
+    stops
+        Whether the chain may end itself through ``block.stopped``.
+    draws
+        The law of ``block.u``: "uniform", "normal" or "exponential".
+
+    Examples
+    --------
+    A subclass calls this constructor. examples/cython_chain has a whole one.
+
+    >>> arqmc.CompiledChain([0, 0], d=2, steps=10, draws="normal").last_step
+    10
     """
 
     def __init__(self, x0, *, d=1, steps=None, outputs=1, stops=False, draws="uniform"):

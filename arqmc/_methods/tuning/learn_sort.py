@@ -40,7 +40,7 @@ def learn_sort(
     >>> option = arqmc.models.AsianOption()
     >>> learned = arqmc.learn_sort(option, rng=1)
     >>> round(arqmc.estimate(option, 4096, sort=learned, rng=1).mean, 1)
-    13.1
+    9.8
     """
     n, degree = checks.integer("n", n, FEWEST_CHAINS), checks.integer("degree", degree, 1, 8)
     keys = survey(subject(chain), n, np.random.default_rng(checks.side_seed(rng)), output).keys

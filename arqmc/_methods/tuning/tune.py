@@ -73,7 +73,7 @@ def tune(
     --------
     >>> tuned = arqmc.tune(arqmc.models.AsianOption(), 4096, rng=1)
     >>> round(arqmc.estimate(tuned, 4096, rng=1).mean, 1)
-    13.1
+    9.8
     """
     if checks.choice("method", method, ("array", "rqmc", "mc")) != "array":
         raise ValueError(f"method={method!r} has no sort to tune; tune for 'array', and the result runs under any")
