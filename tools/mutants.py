@@ -10,6 +10,7 @@ from pathlib import Path
 
 COPY = Path("build/mutants")
 TESTS = {
+    "curves": "curves",
     "coupling": "steady_state",
     "stopping": "stopping",
     "_chains/finite": "finite",
@@ -28,6 +29,12 @@ TESTS = {
 
 # The file under arqmc/, the text to find, and what to put there.
 MUTANTS = {
+    "scramble siblings alike": ("curves/_van_der_corput.py", "keys = own", "keys = _hashed(keys)"),
+    "leave Peano's digits unmirrored": (
+        "curves/_maps.py",
+        "peano_reflect(in_order.reshape(digits.shape))",
+        "in_order.reshape(digits.shape)",
+    ),
     "skip the sort": ("_kernels/loop/loop.pyx", "if not self.states.all_equal:", "if False:"),
     "reuse a randomization": ("_kernels/loop/draws.pxi", "substream(self.seed, self.steps_drawn))", "self.seed)"),
     "skip the last step": ("_kernels/loop/loop.pyx", "last_step <= self.j:", "last_step <= self.j + 1:"),
