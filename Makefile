@@ -54,7 +54,7 @@ bench: build build/earlier/built
 	$(BIN)/python -m benchmarks.accuracy
 
 bench-all: bench build/particles
-	for name in stopping own_chains scaling defaults coupling coverage by_step reproduction; do $(BIN)/python -m benchmarks.$$name || exit; done
+	for name in stopping own_chains inversion scaling defaults coupling coverage by_step reproduction; do $(BIN)/python -m benchmarks.$$name || exit; done
 	$(BIN)/python -m benchmarks.filtering build/particles/bin/python
 
 build/earlier/built: .venv/installed

@@ -1,7 +1,8 @@
-"""What a user's own chain costs, and inversion against SciPy."""
+"""What a user's own chain costs."""
 
 import functools
 import importlib
+import itertools
 import shutil
 import subprocess
 import sys
@@ -45,6 +46,31 @@ def asian_by_hand() -> float:
     return np.maximum(x[:, 1] - 100, 0).mean()
 
 
+def births_in_numpy(rate: float) -> arqmc.Chain:
+    def step(x: Any, u: Any, j: int) -> Any:
+        return np.maximum(x + inversion.poisson(u[:, 0], rate) - inversion.poisson(u[:, 1], 0.1 * x), 0)
+
+    return arqmc.Chain(100, step, d=2, steps=20, final=lambda x: x)
+
+
+def births(rate: float, as_parameter: bool) -> arqmc.NumbaChain:
+    def closed(x: Any, u: Any, j: int) -> Any:
+        return max(x + inversion.poisson(u[0], rate) - inversion.poisson(u[1], 0.1 * x), 0)
+
+    def given(x: Any, u: Any, j: int, rate: float) -> Any:
+        return max(x + inversion.poisson(u[0], rate) - inversion.poisson(u[1], 0.1 * x), 0)
+
+    if as_parameter:
+        return arqmc.NumbaChain(100, given, d=2, steps=20, final=lambda x: x, parameters=rate)
+    return arqmc.NumbaChain(100, closed, d=2, steps=20, final=lambda x: x)
+
+
+def sweep() -> list[object]:
+    rates = itertools.count(3.0)
+    given, closed = timer(lambda: births(next(rates), True), 1e6), timer(lambda: births(next(rates), False), 1e6)
+    return list(by_turns(given, closed, 3)[:2])
+
+
 def rows(cython_chain: arqmc.CompiledChain) -> Iterator[list[object]]:
     asian = arqmc.Chain([100, 0], asian_step, steps=20, final=lambda x: np.maximum(x[:, 1] - 100, 0))
     yield [
@@ -66,17 +92,8 @@ def rows(cython_chain: arqmc.CompiledChain) -> Iterator[list[object]]:
                 *by_turns(steps(chain, 100, method), built_in),
                 aim,
             ]
-    rng = np.random.default_rng(1)
-    u, means = rng.random(N), 10 ** rng.uniform(-1, 6, N)
-    for name, ours, law, parameters, aim in (
-        ("normal", inversion.normal, stats.norm, (), ""),
-        ("exponential", inversion.exponential, stats.expon, (), ""),
-        ("Poisson, mean 20", inversion.poisson, stats.poisson, (20,), 0.05),
-        ("Poisson, means 0.1 to 1e6", inversion.poisson, stats.poisson, (means,), 0.05),
-        ("binomial(200, 0.3)", inversion.binomial, stats.binom, (200, 0.3), ""),
-    ):
-        timers = (timer(functools.partial(quantile, u, *parameters), N) for quantile in (ours, law.ppf))
-        yield [name, "SciPy's ppf", *by_turns(next(timers), next(timers), 3), aim]
+    for name, chain in (("Numba", births(2.0, False)), ("Numba with parameters", births(2.0, True))):
+        yield [f"tau-leaping in {name}", "NumPy", *by_turns(steps(chain, 20), steps(births_in_numpy(2.0), 20)), ""]
 
 
 if __name__ == "__main__":
@@ -88,7 +105,8 @@ if __name__ == "__main__":
         sys.path.insert(0, folder)
         in_cython = importlib.import_module("stock").Inventory(inventory.LOW, inventory.HIGH, inventory.PERIODS)
     report(
-        "Nanoseconds for one chain and step, or one number, at n = 2^16",
+        "Nanoseconds for one chain and step at n = 2^16",
         ["work", "peer", "ours", "peer's", "ratio", "aim"],
         rows(in_cython),
     )
+    report("Milliseconds to make a NumbaChain for one more value", ["by parameters=", "by a closure"], [sweep()])

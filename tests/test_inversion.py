@@ -244,6 +244,13 @@ def test_any_continuous_law(law, cdf, rng):
     np.testing.assert_allclose((cdf or law.cdf)(quantile(u)), u, rtol=0, atol=1e-10)
 
 
+def test_the_table_follows_kinks_and_gaps(rng, monkeypatch):
+    law, u = stats.rv_histogram((rng.integers(0, 5, 200), np.arange(201.0))).freeze(), rng.random(50_000)
+    quantile, expected = inversion.of(law), law.ppf(u)
+    monkeypatch.setattr(law, "ppf", None)
+    np.testing.assert_allclose(quantile(u), expected, rtol=0, atol=2e-8)
+
+
 def test_the_table_does_the_work_and_cuts_no_tail(u, monkeypatch):
     law, asked = stats.pareto(1.5), []
     quantile = inversion.of(law)
@@ -281,6 +288,7 @@ def test_a_table_pickles(u):
         (stats.t, TypeError, "must be frozen"),
         (stats.multivariate_normal(), TypeError, "on the line"),
         (stats.t([3, 4]), ValueError, "one value for each parameter"),
+        (stats.zipf(1.5), ValueError, "cut the law off"),
         (stats.t(-1), ValueError, r"t\(-1\) are not valid"),
     ],
 )

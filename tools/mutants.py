@@ -25,6 +25,8 @@ TESTS = {
     "estimate": "results",
     "distribution": "distribution",
     "jackknife": "arithmetic",
+    "laws": "inversion",
+    "numba": "numba",
 }  # by a word in the file's name; otherwise the loop's
 
 # The file under arqmc/, the text to find, and what to put there.
@@ -108,6 +110,9 @@ MUTANTS = {
     "let a lucky error bar meet a tolerance": ("_methods/estimate.py", "met and was_close and", "met and"),
     "thin a law at a fixed offset": ("_methods/distribution.py", "thinned(room, rng.random())", "thinned(room, 0)"),
     "shrink a function's error": ("_results/jackknife.py", "(len(without) - 1) * (without", "(without"),
+    "trust a table's polynomial at a kink": ("_laws/of.py", "~(error <= allowed)", "np.isnan(error)"),
+    "share an array with a compiled chain": ("_chains/numba/frozen.py", 'return value.copy("K")', "return value"),
+    "take Python's error for the user's": ("_chains/numba/compiler.py", "twin.args == error.args", "True"),
     "ignore a parent cgroup": ("_support/memory.py", "(group, *group.parents)", "[group]"),
     "leave an engine's rows in order": ("points/_engine.py", "[rng.permutation(n)]", ""),
     "take any Korobov lattice for even": ("points/_defaults.py", "if even_axes == axes:", "if True:"),

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .._kernels import laws
 from .._support import checks
@@ -12,6 +12,8 @@ from .scipy_laws import ScipyLaw, adapt
 
 TAIL = 2.0 ** -(laws.OCTAVES + 1)  # the mass on each side that a table leaves to SciPy
 MOST_STEPS = 2**20
+MOST_SUMMED = 1e-5  # the mass beyond those that may be left to SciPy's sums, which take seconds
+MOST_SPLITS = 2048  # at one depth; more show a noisy source, which splitting will not mend
 # A cell's polynomial may be off by this share of the cell's width in u, or by the noise of its source.
 TOLERANCE, NOISE = 5e-9, 2e-12
 
@@ -67,29 +69,52 @@ class of:  # a class, so that its tables travel in a pickle
 
 
 def _polynomials(law: ScipyLaw) -> Floats:
-    """For each side, a polynomial in each cell of each octave of the tail; NaN where it misses between its nodes."""
+    """The table of `laws.Polynomials`. Cells that fail, as at a kink or a gap, are split until they hardly matter."""
     cells = 2**laws.CELL_BITS
     octaves = TAIL * 2.0 ** np.arange(laws.OCTAVES)[:, None]
-    starts, widths = (octaves * (1 + np.arange(cells) / cells)).ravel(), np.repeat(octaves / cells, cells)
+    starts = np.tile((octaves * (1 + np.arange(cells) / cells)).ravel(), 2)
+    widths = np.tile(np.repeat(octaves / cells, cells), 2)
+    is_upper = np.repeat([False, True], cells * laws.OCTAVES)
+    levels = []
+    while True:
+        levels.append(_fit(law, starts, widths, is_upper))
+        split = np.flatnonzero(np.isnan(levels[-1][:, 0]) & (widths > TAIL))
+        if not 0 < len(split) <= MOST_SPLITS:
+            return np.concatenate(levels)
+        levels[-1][split, 1] = sum(map(len, levels)) + laws.PARTS * np.arange(len(split))
+        starts = (starts[split, None] + widths[split, None] * np.arange(laws.PARTS) / laws.PARTS).ravel()
+        widths, is_upper = np.repeat(widths[split] / laws.PARTS, laws.PARTS), np.repeat(is_upper[split], laws.PARTS)
+
+
+def _fit(law: ScipyLaw, starts: Floats, widths: Floats, is_upper: NDArray[np.bool_]) -> Floats:
+    """A polynomial for each cell of the tails; NaN where it misses between its nodes."""
     # Chebyshev's points, with both ends. Every other one is a node, and the rest are checks.
     places = -np.cos(np.linspace(0, np.pi, 2 * laws.POWERS - 1)) / 2
     tails = starts[:, None] + widths[:, None] * (places + 0.5)
-    values = np.array([law.quantile(tails), law.upper_quantile(tails)])
-    powers, first = np.vander(places, laws.POWERS, increasing=True), values[..., :1]
-    coefficients = (values - first)[..., ::2] @ np.linalg.inv(powers[::2]).T
-    error = np.abs(coefficients @ powers.T - (values - first)).max(axis=-1)
-    slope = np.abs(np.diff(values) / np.diff(tails)).min(axis=-1)
-    allowed = slope * (TOLERANCE * widths + NOISE) + 4 * np.spacing(np.abs(values).max(axis=-1))
-    coefficients[..., :1] += first
+    values = np.empty_like(tails)
+    for side, quantile in ((~is_upper, law.quantile), (is_upper, law.upper_quantile)):
+        if side.any():
+            values[side] = quantile(tails[side])
+    powers, first = np.vander(places, laws.POWERS, increasing=True), values[:, :1]
+    coefficients = (values - first)[:, ::2] @ np.linalg.inv(powers[::2]).T
+    error = np.abs(coefficients @ powers.T - (values - first)).max(axis=1)
+    slope = np.abs(np.diff(values) / np.diff(tails)).min(axis=1)
+    allowed = slope * (TOLERANCE * widths + NOISE) + 4 * np.spacing(np.abs(values).max(axis=1))
+    coefficients[:, :1] += first
     coefficients[~(error <= allowed)] = np.nan
-    return np.ascontiguousarray(coefficients)
+    return coefficients
 
 
 def _steps(law: ScipyLaw) -> tuple[Floats, Floats]:
     """Values, and the distribution function before the first and at each."""
     count = 64
-    while True:
-        values, edges = law.steps(TAIL, count)
-        if edges[-1] >= 1 - TAIL or len(values) != count or count >= MOST_STEPS:
-            return values, np.maximum.accumulate(edges)
+    values, edges = law.steps(TAIL, count)
+    while edges[-1] < 1 - TAIL and len(values) == count < MOST_STEPS:
         count *= 4
+        values, edges = law.steps(TAIL, count)
+    if edges[-1] < 1 - MOST_SUMMED and law.sums_its_masses:
+        raise ValueError(
+            f"{law.name} has a mass of {1 - edges[-1]:.2g} beyond {values[-1]:,.0f}, where SciPy can only add up one "
+            "probability after another; cut the law off, or give it a formula for its distribution function"
+        )
+    return values, np.maximum.accumulate(edges)

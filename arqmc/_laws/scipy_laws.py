@@ -17,6 +17,8 @@ TRUSTED_TAIL = 5e-8  # beyond it, that is too coarse
 class ScipyLaw:
     """An object such as ``scipy.stats.Normal()``."""
 
+    sums_its_masses = False  # for want of a formula
+
     def __init__(self, law: Any) -> None:
         self.law, self.name = law, str(law)
         self.is_discrete = any(kind.__name__ == "DiscreteDistribution" for kind in type(law).__mro__)
@@ -40,6 +42,7 @@ class Frozen(ScipyLaw):
         arguments = [*map(checks.show, law.args), *(f"{key}={checks.show(value)}" for key, value in law.kwds.items())]
         self.law, self.name = law, f"{law.dist.name}({', '.join(arguments)})"
         self.is_discrete = hasattr(law.dist, "pmf")
+        self.sums_its_masses = self.is_discrete and not (self._defines("_cdf") or self._defines("_ppf"))
 
     def _defines(self, method: str) -> bool:
         """Whether the law has a formula for it. SciPy's generic ways take milliseconds for one number."""

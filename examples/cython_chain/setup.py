@@ -7,4 +7,9 @@ import arqmc
 
 # Without the second flag, GCC will not vectorize a choice between doubles.
 module = Extension("stock", ["stock.pyx"], extra_compile_args=["-O3", "-fno-trapping-math"])
-setup(ext_modules=cythonize([module], include_path=[arqmc.get_include()], build_dir="build"))
+directives = {"cdivision": True}  # nor a division that is checked for zero
+setup(
+    ext_modules=cythonize(
+        [module], include_path=[arqmc.get_include()], compiler_directives=directives, build_dir="build"
+    )
+)

@@ -1,4 +1,3 @@
-# cython: cdivision=True
 """The inventory of ../inventory.py, in Cython."""
 
 cimport arqmc

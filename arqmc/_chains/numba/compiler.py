@@ -39,7 +39,7 @@ class Callback:
         self.name, self.record = name, record  # the record owns what the compiled code points to
         function = frozen.thaw(record, callable_in_numba, _compile_helper)
         self.arguments = _arguments(name, function, recipe.layout)
-        known = {
+        known: dict[str, Any] = {
             "x": types.UniTuple(types.float64, recipe.state[0]) if recipe.state else types.float64,
             "u": types.UniTuple(types.float64, recipe.d),
             "j": types.intp,
@@ -132,7 +132,7 @@ class Program:
         exec(self._source(), scope)
         index, rows = types.intp, types.CPointer(types.CPointer(types.float64))
         signature = index(index, index, index, rows, rows, rows, types.CPointer(types.uint8), types.voidptr)
-        self._function = numba.cfunc(signature, error_model="numpy")(scope["block"])
+        self._function: Any = numba.cfunc(signature, error_model="numpy")(scope["block"])
         self.address: int = self._function.address
 
     def _check_returns(self) -> None:

@@ -17,7 +17,7 @@ import sys
 import uuid
 from collections.abc import Callable, Hashable, Iterator
 from types import CellType, CodeType, FunctionType, ModuleType
-from typing import Any, TypedDict, cast
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -100,10 +100,11 @@ def helper_options(helper: Any) -> dict[str, Any]:
     return {"signature_or_function": declared, "locals": helper.locals, **helper.targetoptions}
 
 
-def _content(value: Any) -> Hashable:
+def _content(value: Any) -> Any:
+    """Hashable, and equal only for values that compile alike."""
     if type(value) is dict:
         if value.keys() == Function.__required_keys__:
-            return cast(str, value["token"])
+            return value["token"]
         return tuple((name, _content(part)) for name, part in value.items())
     if isinstance(value, tuple):
         return type(value), tuple(map(_content, value))
@@ -115,7 +116,7 @@ def _content(value: Any) -> Hashable:
         hash(value)
     except TypeError:
         return object()
-    return cast(Hashable, value)
+    return value
 
 
 @functools.lru_cache(256)

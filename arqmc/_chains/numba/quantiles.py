@@ -72,8 +72,7 @@ def binomial(u: Any, trials: Any, p: Any) -> Any:
     return lambda u, trials, p: _binomial(u, trials, p)
 
 
-@intrinsic
-def _on_the_stack(typing_context: Any, numbers: Any) -> Any:
+def _copy_to_stack(typing_context: Any, numbers: Any) -> Any:
     """The address of a copy of the tuple, in doubles."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -83,11 +82,14 @@ def _on_the_stack(typing_context: Any, numbers: Any) -> Any:
     return types.voidptr(numbers), generate
 
 
+_on_the_stack: Any = intrinsic(_copy_to_stack)
+
+
 @_overload("finite")
 def finite(u: Any, probabilities: Any) -> Any:
     _check_numbers("finite", u)
     if isinstance(probabilities, types.BaseTuple):
-        _check_numbers("finite", *probabilities)
+        _check_numbers("finite", *probabilities.types)
         return lambda u, probabilities: _finite(u, _on_the_stack(probabilities), len(probabilities), 8)
     if getattr(probabilities, "ndim", None) != 1 and not isinstance(probabilities, types.List):
         raise TypingError(f"in Numba, inversion.finite takes one law, as a tuple or a vector, not {probabilities}")

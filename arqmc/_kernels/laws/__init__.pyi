@@ -7,6 +7,7 @@ from ..._support.checks import Floats
 OCTAVES: int
 CELL_BITS: int
 POWERS: int
+PARTS: int
 
 ufuncs: dict[str, np.ufunc]
 addresses: dict[str, int]

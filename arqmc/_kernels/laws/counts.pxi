@@ -47,7 +47,7 @@ cdef inline double variance(Law law) noexcept nogil:
 
 cdef inline bint is_valid(Law law, bint binomial) noexcept nogil:
     if binomial:
-        return (law.p >= 0) & (law.p <= 1) & (law.trials >= 0) & (law.trials <= 1e15) & (law.trials == floor(law.trials))
+        return (law.p >= 0) & (law.p <= 1) & (law.trials <= 1e15) & (law.trials == floor(fabs(law.trials)))
     return (law.mean >= 0) & (law.mean <= 1e15)
 
 

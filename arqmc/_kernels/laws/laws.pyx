@@ -141,7 +141,7 @@ cdef ufunc(const char* name, BlockFunction block, int inputs, void* loop=<void*>
     )
 
 
-# In a dict, since the pickle of a ufunc may name any module that has it as an attribute, and this one names a processor.
+# In a dict, since a ufunc's pickle may name any module that has it as an attribute, and this one names a processor.
 ufuncs = {
     "normal": ufunc("normal", normal_block, 1),
     "exponential": ufunc("exponential", exponential_block, 1),
@@ -165,7 +165,7 @@ addresses = {
 
 
 cdef object call_finite(object callable, PyObject** args, size_t count, PyObject* keywords):
-    """Make an array of the probabilities first. Else pandas takes over the call, and fits the result to their labels."""
+    """Make an array of the probabilities first. Else pandas takes the call, and fits the result to their labels."""
     cdef PyObject* passed[MOST_ARGUMENTS]
     cdef Py_ssize_t positional = PyVectorcall_NARGS(count)
     cdef Py_ssize_t size = positional + (0 if keywords == NULL else len(<object>keywords))

@@ -12,6 +12,7 @@ cpdef enum:
     OCTAVES = 23  # of the smaller tail, from 1/2 down
     CELL_BITS = 5  # an octave has 2^5 cells
     POWERS = 6
+    PARTS = 8
     GUIDES = 4096
 
 
@@ -37,13 +38,15 @@ cdef class Table:
 
 
 cdef class Polynomials(Table):
-    """coefficients[side, cell, power], in the place within the cell, from -1/2 to 1/2. Cells rise with the tail."""
+    """coefficients[cell, power], in the place within the cell, from -1/2 to 1/2.
 
-    cdef const double[:, :, ::1] coefficients
+    The cells of the lower side come first, then those of the upper, each in rising order of the tail. A cell that
+    starts with NaN has no polynomial. Its second number is the first of the PARTS cells that it is split into, or NaN.
+    """
+
+    cdef const double[:, ::1] coefficients
 
     def __init__(self, source, coefficients):
-        if coefficients.shape != (2, OCTAVES << CELL_BITS, POWERS):
-            raise ValueError(f"a table cannot have shape {coefficients.shape}")
         self.source, self.coefficients = source, coefficients
 
     cdef double at(self, double u) noexcept nogil:
@@ -53,7 +56,11 @@ cdef class Polynomials(Table):
         if cell >= <uint64_t>(OCTAVES << CELL_BITS):
             return NAN
         cdef double t = as_double((bits << (12 + CELL_BITS)) >> 12 | as_bits(1.0)) - 1.5
-        cdef const double* c = &self.coefficients[<int>(u > 0.5), cell, 0]
+        cdef const double* c = &self.coefficients[cell + <int>(u > 0.5) * (OCTAVES << CELL_BITS), 0]
+        cdef int part
+        while c[0] != c[0] and c[1] == c[1]:
+            part = <int>((t + 0.5) * PARTS)
+            t, c = (t + 0.5) * PARTS - part - 0.5, &self.coefficients[<Py_ssize_t>c[1] + part, 0]
         return c[0] + t * (c[1] + t * (c[2] + t * (c[3] + t * (c[4] + t * c[5]))))
 
 
