@@ -1,6 +1,5 @@
 """What a user's own chain costs."""
 
-import functools
 import importlib
 import itertools
 import shutil
