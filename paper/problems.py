@@ -1,6 +1,7 @@
 """Settings that several documents share."""
 
 import functools
+import itertools
 import math
 from pathlib import Path
 from typing import Any
@@ -20,12 +21,8 @@ ARRAY_MULTIPLIERS = {10: 633, 12: 2531, 14: 10125, 16: 40503, 18: 162013, 20: 64
 DIRECTION_NUMBERS = Path(__file__).with_name("direction-numbers.txt")
 
 
-def largest_prime(limit: int) -> int:
-    return next(n for n in range(limit, 1, -1) if all(n % factor for factor in range(2, math.isqrt(n) + 1)))
-
-
 def prime_below(k: int) -> int:
-    return largest_prime(2**k)
+    return next(n for n in itertools.count(2**k - 1, -2) if all(n % f for f in range(3, math.isqrt(n) + 1, 2)))
 
 
 @functools.cache

@@ -1,12 +1,16 @@
-"""A cell's note claims no more than the findings show."""
+"""A cell's note claims no more than the findings show, and the findings run what they say."""
 
 from types import SimpleNamespace
 
+import numpy as np
 import pandas as pd
 import pytest
 
+from paper.cftp2010.maps import reachable_maps
+from paper.problems import MATRICES
 from paper.report.causes import Row, within_sampling_error
 from paper.report.comparison import verdict
+from paper.slides2016.experiments import sudoku_points
 
 LATTICE = "2^k points in place of the prime"
 
@@ -73,3 +77,20 @@ def test_the_sharper_test_allows_for_both_errors_and_for_rounding(ours, printed,
 def test_a_slope_has_no_size():
     slope = cell(pd.NA, -2, measure="slope", published=-3, low=-2.1, high=-1.9, verdict="differs")
     assert Row([slope], []).explain(slope).note == "unexplained"
+
+
+def test_sudoku_points_fill_each_square_row_and_column_once():
+    x = sudoku_points(36, 2, np.random.default_rng(1))
+    assert len(np.unique(np.floor(6 * x), axis=0)) == 36
+    np.testing.assert_array_equal(np.sort(np.floor(36 * x), axis=0).T, [np.arange(36)] * 2)
+
+
+@pytest.mark.parametrize("backward", [False, True])
+def test_numbered_maps_compose_as_the_copies_move(backward):
+    matrix, draws = MATRICES["P2"], np.random.default_rng(1).random(5)
+    maps, number, copies = reachable_maps(matrix, backward), 0, np.arange(4)
+    for u in draws:
+        number = maps.successors[number, np.searchsorted(maps.edges, u)]
+    for u in draws[::-1] if backward else draws:
+        copies = (matrix[copies].cumsum(axis=1) < u).sum(axis=1)
+    np.testing.assert_array_equal(maps.values[number], copies)

@@ -115,12 +115,3 @@ def write_comparison(folder: Path) -> None:
 
 def read_comparison(folder: Path) -> pd.DataFrame:
     return pd.read_csv(folder / "comparison.csv", dtype={"table": str, "k": "Int64"})
-
-
-def median_ratio(comparison: pd.DataFrame, paper: str, table: str, case: str = "", method: str = "") -> str:
-    """Ours over the print, among the judged cells whose case and method start so."""
-    rows = comparison.query("paper == @paper and table == @table and verdict in @JUDGED")
-    rows = rows[rows["case"].str.startswith(case) & rows["method"].str.startswith(method)]
-    if rows.empty:
-        return "not measured at this scale"
-    return f"{(rows['reproduced'] / rows['published']).median():.2g}"

@@ -4,13 +4,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.stats import qmc
 
 import arqmc
 from arqmc import points, sorts
 
 from ..jobs import Arrays, Job, Streams, job, sweep
-from ..problems import by_setting, largest_prime
+from ..problems import by_setting
 from ..settings import Settings
 from ..sorting2018.experiments import FEW_POINT_SETS, point_set
 
@@ -54,16 +53,21 @@ def even_start(streams: Streams, name: str, ks: list[int], m: int) -> Arrays:
     return sweep(streams, ks, run)
 
 
-def _sudoku(n: int, d: int, rng: np.random.Generator) -> NDArray[np.float64]:
-    return qmc.LatinHypercube(d, strength=2, seed=rng).random(n)
+def sudoku_points(n: int, d: int, rng: np.random.Generator) -> NDArray[np.float64]:
+    """One point in each of n squares, and in each of n rows and n columns.
+
+    SciPy's LatinHypercube(strength=2) is such a set, but too slow to draw at every step.
+    """
+    side = math.isqrt(n)
+    squares = np.indices((side, side))
+    columns, rows = rng.permuted(squares[1], axis=1), rng.permuted(squares[0], axis=0)
+    return (side * squares + [columns, rows] + rng.random(squares.shape)).reshape(d, n).T / n
 
 
 def sudoku(streams: Streams, ks: list[int], m: int) -> Arrays:
-    """Points that are both stratified in squares and a Latin hypercube. SciPy's need the square of a prime."""
-
     def run(k: int, rng: np.random.Generator) -> arqmc.Estimate:
-        setting: dict[str, Any] = {"points": points.Custom(_sudoku), "sort": sorts.Lexicographic(), "workers": 1}
-        return arqmc.estimate(UNIFORM, largest_prime(math.isqrt(2**k)) ** 2, replications=m, rng=rng, **setting)
+        setting: dict[str, Any] = {"points": points.Custom(sudoku_points), "sort": sorts.Lexicographic(), "workers": 1}
+        return arqmc.estimate(UNIFORM, point_set("SS", k)[0], replications=m, rng=rng, **setting)
 
     return sweep(streams, ks, run)
 
@@ -82,5 +86,4 @@ def jobs(settings: Settings) -> Iterator[Job]:
     sizes = settings.sizes("sorting2018-text")
     for name in FEW_POINT_SETS:
         yield job(even_start, "slides2016", "start", name, name=name, ks=sizes.ks, m=sizes.m)
-    sizes = settings.sizes("slides2016-sudoku")
     yield job(sudoku, "slides2016", "sudoku", ks=sizes.ks, m=sizes.m)

@@ -50,7 +50,6 @@ def _start(runs: Runs) -> Iterator[Cell]:
 
 
 def _sudoku(runs: Runs) -> Iterator[Cell]:
-    """Its sizes are not those of the others, so the level is a gain over Monte Carlo's exact variance."""
     own = runs("sudoku")
     others = {name: up_to(runs.of("sorting2018")("costs", name), own["k"][-1]) for name in ("LHS", "SS")}
     for name, run in {**others, "Sudoku": own}.items():
@@ -58,6 +57,14 @@ def _sudoku(runs: Runs) -> Iterator[Cell]:
             samples = variance_samples(run, UniformChain.COSTS.index(cost), exact=0)
             yield slope_cell(cost, name, run, samples)
             yield cell(cost, name, "vrf", int(run["k"][-1]), variance / (run["n"][-1] * samples[-1]))
+
+
+def _by_start(cell: Any) -> tuple[dict[str, str], str]:
+    cost, start = cell.case.removesuffix(" start").split(", ")
+    return {
+        "points": cell.method,
+        "cost": cost,
+    }, f"{'slope' if cell.measure == 'slope' else '−log10 variance'}, {start}"
 
 
 def _by_measure(cell: Any) -> tuple[dict[str, str], str]:
@@ -73,6 +80,6 @@ TABLES = {
     ),
     "asian-sorts": Table(_CLOSING.title, lambda runs: _CLOSING.cells(runs.of("sorting2018")), _CLOSING.place),
     "asian-lattice": Table("The weekly Asian option, with Sobol' points and with a lattice", _lattice, _by_measure),
-    "even-start": Table("Example 1 from evenly spaced states, and from a first step", _start, _by_measure),
+    "even-start": Table("Example 1 from evenly spaced states, and from a first step", _start, _by_start),
     "sudoku": Table("Example 1 with Sudoku sampling, and with the two kinds that it combines", _sudoku, _by_measure),
 }
