@@ -1,8 +1,8 @@
 """A density from independent empirical laws.
 
 At each point, a parabola is fitted to the histogram of a window. The error bar cannot see a window's bias, so the
-window is chosen to make that small: the widest that agrees with all narrower ones (Lepski's rule), and then a
-quarter of that.
+window is chosen to make that small: the widest that agrees with all narrower ones (Lepski's rule), and then about a
+fifth of that.
 """
 
 from collections.abc import Sequence
@@ -15,8 +15,9 @@ from . import jackknife
 from .law import Law
 
 CELLS = 32  # in a window
-WIDTHS = 14  # each half the one before
-SAFETY = 2  # halvings after the widest window that agrees
+WIDTHS = 12
+NARROWING = 2.2  # from one width to the next; at 2, the bias at a kink spoils the interval
+SAFETY = 2  # narrowings after the widest window that agrees
 AGREEMENT = 0.999  # the quantile of Student's t that a difference between two windows may reach
 FEWEST_TO_JUDGE = 50  # chains in a window, below which its own error is too uncertain to refute a wider one
 EDGE = 10  # the support may reach as far past the last value as this many values lie before it
@@ -43,7 +44,7 @@ def density(laws: Sequence[Law], pooled: Law, t: Floats, chains: int, *, on_grid
     widest = np.maximum(high - low, np.abs(t - median))
     fits, counts = np.empty((len(laws), WIDTHS, len(t))), np.empty((WIDTHS, len(t)))
     for k in range(WIDTHS):
-        half = widest / 2**k
+        half = widest / NARROWING**k
         edges = np.linspace(np.maximum(t - half, first), np.minimum(t + half, last), CELLS + 1, axis=-1)
         masses = np.array([np.diff(law.cdf(edges)) for law in laws])
         weights = _weights((edges - t[:, None]) / half[:, None]) / half[:, None]
