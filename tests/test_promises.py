@@ -63,6 +63,7 @@ def test_each_kind_of_break_is_seen(call, fault):
 
 def test_models_are_still_chains():
     assert isinstance(arqmc.models.MM1Queue(0.5), arqmc.Chain)
+    assert isinstance(arqmc.TunedChain(arqmc.together([arqmc.models.MM1Queue(0.5)])), arqmc.Chain)
     assert isinstance(arqmc.models.ClippedWalk(1), arqmc.MonotoneChain)
 
 

@@ -12,6 +12,7 @@ from ..points import PointSet, Sobol
 from ..sorts import Sort
 from .base import BaseChain, Outputs
 from .compiled import as_chain
+from .vectorized import Chain
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,6 +87,9 @@ class TunedChain(BaseChain):
     def preferences(self, n: int) -> dict[str, Any]:
         suits_n = not isinstance(self.points, Sobol) or n & (n - 1) == 0
         return {"sort": self.sort, "points": self.points if suits_n else None}
+
+
+Chain.register(TunedChain)
 
 
 def untuned(chain: BaseChain) -> BaseChain:

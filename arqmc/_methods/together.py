@@ -10,6 +10,7 @@ from .._chains.base import BaseChain, Outputs, check_end
 from .._chains.compiled import as_chain
 from .._chains.initial import Initial
 from .._chains.tuned import TunedChain, tuned_like, untuned
+from .._chains.vectorized import Chain
 from .._engine.plan import Plan, never_cancelled
 from .._kernels import loop
 from .._kernels.chain import CompiledChain
@@ -81,6 +82,9 @@ class Together(BaseChain):
 
     def snapshot(self) -> "Together":
         return Together([chain.snapshot() for chain in self.chains], self.labels)
+
+
+Chain.register(Together)
 
 
 def _outputs(chain: BaseChain) -> Outputs:
