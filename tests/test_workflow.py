@@ -130,7 +130,7 @@ def test_an_edit_reruns_what_depends_on_it(project, monkeypatch):
         "paper/sorting2018/__init__.py": {"report"},
         "paper/sorting2018/experiments.py": {"sorting2018 runs", "tables", "figures", "comparison"},
         "paper/report/style.py": {"figures", "report"},
-        "paper/report/article.typ": {"report"},
+        "paper/report/article/main.typ": {"report"},
         "paper/workflow/verify.py": set(),
         "arqmc/inversion.py": runs,
         kernel: runs,
@@ -145,7 +145,7 @@ def test_an_edit_reruns_what_depends_on_it(project, monkeypatch):
 def test_imports_make_no_circle():
     modules = [path.relative_to(ROOT).as_posix() for path in ROOT.glob("paper/**/*.py")]
     reach = {module: build.with_imports(module) for module in modules}
-    assert "paper/settings.py" in reach["paper/report/article.py"]
+    assert "paper/settings.py" in reach["paper/report/article/write.py"]
     assert [(a, b) for a in modules for b in reach[a] if a != b and a in reach[b]] == []
 
 

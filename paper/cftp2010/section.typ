@@ -1,7 +1,8 @@
-#import "../report/parts.typ": *
+#import "../report/article/parts.typ": *
 
 #let sobol(number, case, ..more) = arguments("cftp2010/table" + str(number), case, "Array-Sobol", ..more)
 #let restarted(by) = ours("cftp2010/second-option", "T1=5", "restarts by " + by)
+#let corners = cell("cftp2010/extremes", "mean", "ours")
 
 == Exact sampling from a stationary law
 
@@ -44,5 +45,5 @@ published ones, by a median factor of #median-ratio(judged("cftp2010", table: "3
 
 The paper also allows several least and greatest states, without an example. We made one: a walk in the plane whose normal
 steps are clipped to $[0, 4] times [1, 5]$ or to $[1, 5] times [0, 4]$ at random, so that four copies suffice. Its
-coordinates have the mean 2.5 by symmetry. The array finds #ours("cftp2010/extremes", "mean", "ours"), with a gain of
+coordinates have the mean 2.5 by symmetry. The array's 95% interval is #corners.low to #corners.high, with a gain of
 #ours("cftp2010/extremes", "variance reduction", "ours") at $n = 2^#sizes("cftp2010-extremes").ks.last()$.

@@ -58,7 +58,7 @@ def readings(runs: Runs) -> Figure:
     figure, axes = panels(2, 3, 1.6)
     for panel, row in zip(axes, ROWS, strict=True):
         _reading(panel, row, runs)
-    return legend(figure, 5)
+    return legend(figure, 3)
 
 
 def gray_order(runs: Runs) -> Figure:

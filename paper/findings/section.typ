@@ -1,4 +1,4 @@
-#import "../report/parts.typ": *
+#import "../report/article/parts.typ": *
 
 #let under(table, case, method, reading, ..more) = ours("findings/" + table, case, method, reading: reading, ..more)
 #let against(table, case, method, reading, ..more) = both("findings/" + table, case, method, reading: reading, ..more)
@@ -23,7 +23,7 @@ by the authors. What speaks for them is that one small change moves whole rows o
   placement: auto,
 ) <causes>
 
-#shown("findings/readings")
+#shown("findings/readings", placement: auto)
 
 *A biased algorithm.* Algorithm 1 of #source("cftp2010") updates its map as $Psi_j (x) = phi(Psi_(j-1)(x), U_j)$. This
 applies each new draw after the earlier ones, so it couples towards the future, and the state at coalescence is not

@@ -103,8 +103,8 @@ def four_curves(runs: Runs) -> Figure:
 
 
 def star_discrepancy(runs: Runs) -> Figure:
-    """The exact star discrepancy of n unscrambled points along Hilbert's curve. It falls at the proved rate, which is
-    dotted, in every base, though no n here is a power of the base."""
+    """The exact star discrepancy of n unscrambled points along Hilbert's curve. No n here is a power of the base.
+    Base 2 falls in steps at about the proved rate, which is dotted, and the other points fall faster."""
     figure, axes = panels(1, 2, 1.7)
     names = ("points i / n", *(f"van der Corput, base {base}" for base in BASES))
     for panel, d in zip(axes, DIMENSIONS, strict=False):

@@ -1,4 +1,4 @@
-#import "../report/parts.typ": *
+#import "../report/article/parts.typ": *
 
 #let slope(d, name) = ours("grids2014/figure6-slopes", "d=" + str(d), name)
 #let star(measure) = ours("grids2014/discrepancy", "d=2 van der Corput, base 2", measure)

@@ -1,4 +1,4 @@
-#import "../report/parts.typ": *
+#import "../report/article/parts.typ": *
 
 #let sobol(number, case) = ("markov2008/table" + str(number), case, "Array-Sobol")
 

@@ -99,7 +99,8 @@ def legend(figure: Figure, columns: int = 4) -> Figure:
     for axes in figure.axes:
         handles, names = axes.get_legend_handles_labels()
         entries.update(zip(names, handles, strict=True))
-    figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=columns)
+    names = sorted(entries, key=lambda name: name not in METHODS)
+    figure.legend([entries[name] for name in names], names, loc="outside lower center", ncols=columns)
     return figure
 
 

@@ -1,4 +1,4 @@
-#import "../report/parts.typ": *
+#import "../report/article/parts.typ": *
 
 #let slope(case, points) = ours("slides2016/asian-lattice", case, points, measure: "slope")
 #let start(which) = ours("slides2016/even-start", "square, " + which + " start", "Sobol", measure: "slope")

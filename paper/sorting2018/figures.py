@@ -60,7 +60,7 @@ def asian_convergence(runs: Runs) -> Figure:
 
 def logistic_maps(runs: Runs) -> Figure:
     """The Asian option with Sobol' points, by curve and by logistic map. Centres and widths are in standard deviations
-    from the states' mean. The curve matters little; a map that is steep or far off centre loses the gain."""
+    from the states' mean. The curve matters little; so does the width, and only a centre far off loses gain."""
     figure, axes = panels(1, 3, 2.0, sharey=True)
     usual, *others = CURVES
     groups = {"curve": ("Peano", "Lebesgue"), "width of the map": "Hilbert, width", "centre": "Hilbert, centre"}

@@ -1,4 +1,4 @@
-#import "../report/parts.typ": *
+#import "../report/article/parts.typ": *
 
 #let slope(cost, points) = both("sorting2018/table1", cost, points, measure: "slope")
 #let other(theta) = ours("sorting2018/theta", "square theta=" + theta, "Sobol")
@@ -9,7 +9,7 @@
 
 == Rates of convergence, and sorts
 
-*A chain that stays uniform.* The first model of #source("sorting2018") has a known law at every step:
+#block(sticky: true)[*A chain that stays uniform.* The first model of #source("sorting2018") has a known law at every step:]
 $ X_1 = U_1, quad X_j = G_theta (theta X_(j-1) + (1 - theta) U_j), $
 where $G_theta$ is the distribution function of $theta U + (1 - theta) V$ for independent uniforms $U$ and $V$. So $X_j$ is
 uniform. The cost is a function of $X_5$, with $theta = 0.3$, and $n$ runs from #span("sorting2018-table1"). The paper also
@@ -36,8 +36,8 @@ its three-dimensional lattices, so ours come from our own search.
 
 The paper warns that the Hilbert sort suffers if its logistic map is steep or off centre, and names Peano's curve as an
 alternative. At #size("sorting2018/curves", "Hilbert, width 2", "Sobol"), a map two standard deviations wide gives a gain of
-#curve("Hilbert, width 2") along Hilbert's curve and #curve("Peano, width 2") along Peano's. A fortieth of that width gives
-#curve("Hilbert, width 0.05"), and a centre 20 standard deviations off gives #curve("Hilbert, centre 20")
-(@sorting2018-logistic-maps).
+#curve("Hilbert, width 2") along Hilbert's curve and #curve("Peano, width 2") along Peano's. A centre 20 standard deviations off
+lowers it to #curve("Hilbert, centre 20"). But a map forty times as steep still gives #curve("Hilbert, width 0.05"), so at
+these sizes we cannot confirm that half of the warning (@sorting2018-logistic-maps).
 
 #shown("sorting2018/logistic-maps")

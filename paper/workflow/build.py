@@ -80,7 +80,7 @@ def comparison_digest() -> str:
 
 def report_digest() -> str:
     """A document's __init__.py has its citation."""
-    return _reader_digest("paper/report/article.py", "paper/*/__init__.py", also=["paper/**/*.typ"])
+    return _reader_digest("paper/report/article/write.py", "paper/*/__init__.py", also=["paper/**/*.typ"])
 
 
 def python(module: str, *arguments: object) -> str:

@@ -51,7 +51,7 @@ def run(stage: str, folder: Path, settings: Settings, document: str = "", batch:
 
         write_comparison(folder)
     elif stage == "report":
-        from ..report.article import write_report
+        from ..report.article.write import write_report
 
         write_report(folder, settings)
     elif stage == "publish":

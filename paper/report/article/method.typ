@@ -28,7 +28,7 @@ points, which then need a leading coordinate for each of the state's, are cut in
 (@slides2016-batch-4x4). The _split sort_ halves the boxes on each coordinate in turn. The _Hilbert batch sort_ makes
 the boxes of a batch sort, and visits them along the curve.
 
-#shown("slides2016/batch-4x4")
+#shown("slides2016/batch-4x4", placement: top)
 
 *Point sets.* @points names those that the documents use. We call a method by its family and its points, as in "Array,
 Sobol'", and give it the same colour and marker in every figure.

@@ -4,8 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from . import labels
-from .layout import Table
+from .. import labels
+from ..layout import Table
 
 
 def _ours(cell: Any, value: float) -> str:

@@ -1,4 +1,4 @@
-// What the article's text draws on. Every result comes from data.json, which article.py writes.
+// What the article's text draws on. Every result comes from data.json, which write.py writes.
 #let data = json("/data.json")
 #let grey = luma(95)
 
@@ -37,7 +37,7 @@
 
 // Figures are all scaled alike, so that their type has one size.
 #let picture(name) = context image("/" + name + ".pdf", width: 0.95 * measure(image("/" + name + ".pdf")).width)
-#let shown(name, placement: auto) = [
+#let shown(name, placement: none) = [
   #figure(picture(name), caption: data.captions.at(name), placement: placement, kind: image)
   #label(name.replace("/", "-"))
 ]

@@ -1,4 +1,4 @@
-"""The article. Python gathers and rounds the numbers; article.typ and each document's section.typ hold the words."""
+"""Gathering and rounding the numbers, and typesetting. main.typ and each document's section.typ hold the words."""
 
 import json
 import shutil
@@ -10,12 +10,13 @@ from typing import Any
 import pandas as pd
 import typst
 
-from .. import catalogue, store
-from ..settings import PRINTED, ROOT, Settings, studies
-from . import contents, counts, grids, labels, style
-from .comparison import KEY, ledger, read_comparison
-from .layout import read_cells
-from .overview import overview
+from ... import catalogue, store
+from ...settings import PRINTED, ROOT, Settings, studies
+from .. import contents, counts, labels, style
+from ..comparison import KEY, ledger, read_comparison
+from ..layout import read_cells
+from ..overview import overview
+from . import grids
 
 Data = dict[str, Any]
 
@@ -85,12 +86,12 @@ def write_report(folder: Path, settings: Settings) -> None:
     data["captions"]["overview"] = contents.caption(overview)
     # Typst reads from one root, so the sources and the figures meet in a folder of their own.
     with tempfile.TemporaryDirectory() as scratch:
-        sources = {path.relative_to(ROOT / "paper"): path for path in ROOT.glob("paper/*/*.typ")}
+        sources = {path.relative_to(ROOT / "paper"): path for path in ROOT.glob("paper/**/*.typ")}
         figures = {Path(f"{name}.pdf"): folder / f"{name}.pdf" for name in data["captions"]}
         for name, path in (sources | figures).items():
-            (scratch / name).parent.mkdir(exist_ok=True)
+            (scratch / name).parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(path, scratch / name)
         Path(scratch, "data.json").write_text(json.dumps(data), encoding="utf-8")
-        pdf = typst.compile(str(Path(scratch, "report", "article.typ")), root=scratch, ignore_system_fonts=True)
+        pdf = typst.compile(str(Path(scratch, "report/article/main.typ")), root=scratch, ignore_system_fonts=True)
     with store.replacing(folder / "report.pdf") as path:
         path.write_bytes(pdf)

@@ -79,14 +79,14 @@ models one by one, and @discussion what differs and why. @appendix sets every pu
 = Results <results>
 
 #include "count.typ"
-#include "../markov2008/section.typ"
-#include "../cftp2010/section.typ"
-#include "../sorting2018/section.typ"
-#include "../slides2016/section.typ"
-#include "../grids2014/section.typ"
-#include "../extensions/section.typ"
+#include "../../markov2008/section.typ"
+#include "../../cftp2010/section.typ"
+#include "../../sorting2018/section.typ"
+#include "../../slides2016/section.typ"
+#include "../../grids2014/section.typ"
+#include "../../extensions/section.typ"
 
-#include "../findings/section.typ"
+#include "../../findings/section.typ"
 #place.flush()
 
 = Conclusion
@@ -124,6 +124,7 @@ which we redraw but mostly do not repeat here. `docs/reproducing.md` has the det
   #citation.#metadata(none)#label(document)
 ])))
 
+#pagebreak(weak: true)
 #counter(heading).update(0)
 #set heading(numbering: "A.1", supplement: [Appendix])
 #include "appendix.typ"

@@ -15,7 +15,7 @@
 @overview sets every published gain and slope against ours, and @count sorts the cells by outcome. Some printed cells
 repeat the run of another, so we count distinct runs as well.
 
-#shown("overview")
+#shown("overview", placement: auto)
 
 #figure(
   ruled(

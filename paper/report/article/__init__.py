@@ -1,0 +1,1 @@
+"""The article: its words in Typst, and the numbers that they quote."""
