@@ -133,7 +133,7 @@ class Program:
         index, rows = types.intp, types.CPointer(types.CPointer(types.float64))
         signature = index(index, index, index, rows, rows, rows, types.CPointer(types.uint8), types.voidptr)
         self._function: Any = numba.cfunc(signature, error_model="numpy")(scope["block"])
-        self.address: int = self._function.address
+        self.address: Any = self._function.address
 
     def _check_returns(self) -> None:
         returns = {name: callback.outputs for name, callback in self.callbacks.items()}
