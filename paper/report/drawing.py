@@ -40,8 +40,9 @@ def numbered(axes: Axes, ordered: Floats, colour: str = COLOURS[1]) -> None:
     for rank, point in enumerate(ordered, start=1):
         inward = 1 if point[0] < left + 0.9 * (right - left) else -1
         side = "left" if inward > 0 else "right"
-        look = {"size": 7, "ha": side, "va": "center", "bbox": {"color": "w", "alpha": 0.8, "pad": 0, "linewidth": 0}}
-        axes.annotate(str(rank), point, (3 * inward, 0), textcoords="offset points", **look)
+        halo = {"color": "w", "alpha": 0.8, "pad": 0, "linewidth": 0}
+        offset = (3 * inward, 0)
+        axes.annotate(str(rank), point, offset, textcoords="offset points", size=7, ha=side, va="center", bbox=halo)
 
 
 def cuts(axes: Axes, ordered: Floats, counts: Sequence[int], box: Box = (0, 1, 0, 1), axis: int = 0) -> None:

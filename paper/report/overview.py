@@ -26,8 +26,8 @@ def overview(comparison: pd.DataFrame) -> Figure:
     for word, (label, colour, marker) in KINDS.items():
         for axes, measures in ((gains, ("vrf", "efficiency")), (slopes, ("slope",))):
             rows = judged[(words == word) & judged["measure"].isin(measures)]
-            look = {"color": colour, "marker": marker, "fillstyle": "none" if word else "full", "markeredgewidth": 0.6}
-            axes.plot(rows["published"], rows["reproduced"], linestyle="", label=label, **look)
+            x, y, fill = rows["published"], rows["reproduced"], "none" if word else "full"
+            axes.plot(x, y, marker, color=colour, fillstyle=fill, markeredgewidth=0.6, label=label)
     line = np.array([0.5, 3 * max([10, *judged["published"]])])
     gains.fill_between(line, line / 2, line * 2, color="0.88", linewidth=0)
     style.log_scales(gains, 10, 10)

@@ -63,7 +63,7 @@ def logistic_maps(runs: Runs) -> Figure:
     from the states' mean. The curve matters little; so does the width, and only a centre far off loses gain."""
     figure, axes = panels(1, 3, 2.0, sharey=True)
     usual, *others = CURVES
-    groups = {"curve": ("Peano", "Lebesgue"), "width of the map": "Hilbert, width", "centre": "Hilbert, centre"}
+    groups = {"curve": ("Peano", "Lebesgue"), "width": ("Hilbert, width",), "centre": ("Hilbert, centre",)}
     for panel, (title, start) in zip(axes, groups.items(), strict=True):
         series = []
         for index, name in enumerate([usual, *(name for name in others if name.startswith(start))]):

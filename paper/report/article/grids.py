@@ -44,7 +44,7 @@ def panels(table: Table, cells: pd.DataFrame, document: str) -> list[dict[str, o
     grid = table.arrange(cells, _entry)
     parts = [part for _, part in grid.groupby("measure", sort=False)] if "measure" in headings else [grid]
     stubs = [heading for heading in headings if heading != "measure"]
-    found = []
+    found: list[dict[str, object]] = []
     for part in parts:
         entries = part.drop(columns=headings).dropna(axis=1, how="all")
         found.append(
