@@ -2,7 +2,7 @@
 
 import ctypes
 import math
-from typing import Any
+from typing import Any, cast
 
 import numba
 import numpy as np
@@ -89,7 +89,7 @@ _on_the_stack: Any = intrinsic(_copy_to_stack)
 def finite(u: Any, probabilities: Any) -> Any:
     _check_numbers("finite", u)
     if isinstance(probabilities, types.BaseTuple):
-        _check_numbers("finite", *(probabilities[k] for k in range(len(probabilities))))
+        _check_numbers("finite", *cast(Any, probabilities))
         return lambda u, probabilities: _finite(u, _on_the_stack(probabilities), len(probabilities), 8)
     if getattr(probabilities, "ndim", None) != 1 and not isinstance(probabilities, types.List):
         raise TypingError(f"in Numba, inversion.finite takes one law, as a tuple or a vector, not {probabilities}")
