@@ -22,7 +22,7 @@ def event(dimers: Any, u: Any, j: int) -> Any:
 
 
 STATES = np.arange(MONOMERS // 2 + 1)
-FASTEST = sum(rates(STATES)).max()
+FASTEST = np.add(*rates(STATES)).max()
 # The state after event j counts with the chance of exactly j events, and the start has no dimers.
 chances = stats.poisson.pmf(np.arange(100), FASTEST * TIME)
 chain = arqmc.Chain(0, event, steps=len(chances) - 1, cost=lambda dimers, j: chances[j] * dimers)
