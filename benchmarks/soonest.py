@@ -138,7 +138,8 @@ def plot(curves: dict[str, list[dict[str, Measured]]]) -> None:
         for index, label in enumerate(sizes[0]):
             seconds, errors = [m[label].seconds for m in sizes], [m[label].variance ** 0.5 for m in sizes]
             axes.loglog(seconds, errors, label=label, **style.look(index))
-        axes.set(title=name, xlabel="seconds for one replicate", ylabel="its standard deviation")
+        axes.set(title=name, xlim=(2e-4, 0.2), xlabel="seconds for one replicate", ylabel="its standard deviation")
+        axes.tick_params(which="minor", labelbottom=False, labelleft=False)
     panels[-1].remove()
     style.save(style.legend(figure), OUTPUT / "soonest")
 

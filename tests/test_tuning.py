@@ -59,6 +59,7 @@ def test_what_is_given_wins(tuned):
     assert_near(result, WALKS_MEAN, 0.05)
     kept = tune(WALKS, 256, 1, sort=sorts.Split(), points=points.Stratified(), replications=4)
     assert (repr(kept.sort), repr(kept.points)) == ("Split()", "Stratified()")
+    assert tune(models.AsianOption(), 233, 1, points=points.Lattice([1, 144]), replications=4).points.vector[1] == 144
 
 
 @pytest.mark.parametrize(("method", "n"), [("array", 1000), ("rqmc", 1024), ("mc", 4096)])

@@ -55,17 +55,18 @@ def default_candidate(sort: Sort | None, points: PointSet | None) -> Candidate:
     return Candidate(sort_option, Option("as written", None), points_option)
 
 
-def sort_options(chain: BaseChain, surveyed: Callable[[], Survey]) -> list[Option]:
-    """The likeliest comes first. One coordinate has but one order."""
+def sort_options(chain: BaseChain, surveyed: Callable[[], Survey], *, boxes: bool) -> list[Option]:
+    """The likeliest comes first. One coordinate has but one order. Boxes need points with further axes."""
     coordinates, exact = chain.sorted_part.x0.size, EXACT_SORT / _step_time(chain)
     if coordinates == 1:
         return []
     keys = surveyed().keys
-    options = [
-        Option("learned keys", Learned(keys)),
-        Option("batches on two learned keys", Batch(key=keys[:, :2]), exact),
-    ]
-    return [*options, Option("Batch()", Batch(), exact)] if coordinates <= 3 else options
+    options = [Option("learned keys", Learned(keys))]
+    if boxes:
+        options.append(Option("batches on two learned keys", Batch(key=keys[:, :2]), exact))
+    if boxes and coordinates <= 3:
+        options.append(Option("Batch()", Batch(), exact))
+    return options
 
 
 def draw_options(chain: BaseChain, surveyed: Callable[[], Survey]) -> list[Option]:

@@ -100,7 +100,7 @@ def tune(
             chosen = _best(
                 race,
                 budget,
-                [] if sort else sort_options(studied, surveyed),
+                [] if sort else sort_options(studied, surveyed, boxes=points is None),
                 draw_options(studied, surveyed),
                 [] if points else point_options(n),
             )
@@ -130,7 +130,9 @@ def _best(race: Race, budget: float, sorts: list[Option], draws: list[Option], p
     first = race.winner(rivals, 0.4 * budget)
     # Boxes keep the default points: how others suit them changes from one size to the next.
     lined_up = sorted((rival for rival in rivals if not rival.pairs_boxes), key=race.time_to_accuracy) or [first]
-    best = race.winner([lined_up[0], *(lined_up[0]._replace(points=option) for option in points)], 0.7 * budget)
+    # Small gains from the sort and from the points may show only together, so the likeliest gets the benefit of doubt.
+    base = likeliest if race.lead(lined_up[0], likeliest) < WORTH_A_CHANGE else lined_up[0]
+    best = race.winner([base, *(base._replace(points=option) for option in points)], 0.7 * budget)
     reach = STILL_IN_REACH * race.time_to_accuracy(lined_up[0])
     close = [rival._replace(points=best.points) for rival in lined_up if race.time_to_accuracy(rival) < reach]
     best = race.winner([first, best, *close], 0.9 * budget)
