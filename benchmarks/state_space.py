@@ -60,7 +60,7 @@ def linear_gaussian(
     seed: int = 1,
 ) -> Model:
     """x' = A x + spread z, seen through noise. A has `memory` on its diagonal, and 0.15 above it."""
-    rng, a, spreads = np.random.default_rng(seed), memory * np.eye(d) + 0.15 * np.eye(d, k=1), np.ones(d) * spread
+    rng, a, spreads = np.random.default_rng(seed), memory * np.eye(d) + 0.15 * np.eye(d, k=1), np.full(d, spread, float)
     state, observed = first_spread * rng.normal(size=d), np.empty((steps, d))
     for j in range(steps):
         state = a @ state + spreads * rng.normal(size=d)

@@ -11,7 +11,8 @@ from scipy.ndimage import convolve1d
 import arqmc
 from arqmc.inversion import normal
 
-Payoff = Rule = Callable[[Any, int], Any]
+Payoff = Callable[[Any, int], Any]
+Rule = Payoff
 
 
 class Problem(NamedTuple):

@@ -72,4 +72,4 @@ class Observer(NamedTuple):
 
 
 def _is_number(value: object) -> bool:
-    return isinstance(value, int | float | np.generic | np.ndarray) and np.ndim(value) == 0 and np.isreal(value)
+    return isinstance(value, int | float | np.generic | np.ndarray) and np.ndim(value) == 0 and bool(np.isreal(value))

@@ -10,9 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..._chains.base import BaseChain
 from ..._chains.callbacks import OfState
-from ..._chains.finite import FiniteChain
 from ..._chains.finite.values import Costs
-from ..._chains.monotone import MonotoneChain
 from ..._engine.plan import METHODS, Plan, Poll
 from ..._engine.workers import Workers, replicate
 from ..._results.display import Row
@@ -71,7 +69,7 @@ class SteadyState(Estimate):
 
 
 def steady_state(
-    model: ArrayLike | FiniteChain | MonotoneChain,
+    model: ArrayLike | BaseChain,
     cost: OfState | ArrayLike | Mapping[Any, Any],
     n: int,
     algorithm: str | None = None,

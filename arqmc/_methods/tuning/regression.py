@@ -17,8 +17,7 @@ class Whitening:
     """Uncorrelated combinations of the coordinates, of variance 1. There are none for what does not vary."""
 
     def __init__(self, states: Floats) -> None:
-        usable = np.isfinite(states).all(axis=1)
-        states = np.where(usable[:, None], states, 0)
+        states = np.where(np.isfinite(states).all(axis=1, keepdims=True), states, 0)
         self.centre = states.mean(axis=1, keepdims=True)
         reach = np.abs(states - self.centre).max(axis=1, keepdims=True)
         reach[reach <= 1e-13 * np.abs(self.centre)] = np.inf
