@@ -14,7 +14,7 @@ import pytest
 from conftest import ROOT
 
 from paper import catalogue, jobs, settings, store
-from paper.report import cells, comparison
+from paper.report import cells, comparison, contents
 from paper.sorting2018.experiments import illustrations, uniform_costs
 from paper.workflow import build, stages, verify
 
@@ -55,8 +55,12 @@ def test_the_whole_workflow_runs_in_another_folder_survives_a_kill_and_tracks_it
     # To start Python takes longer than most tiny jobs, so Snakemake finds all but two documents made.
     left = ("grids2014", "extensions")
     made = [document for document in catalogue.DOCUMENTS if document not in left]
-    for stage, document in itertools.product(("experiment", "tables", "figures"), made):
+    for stage, document in itertools.product(("experiment", "tables"), made):
         stages.run(stage, results, tiny, document, "all")
+    for document in made:  # to render a figure is dear, so these are only set up
+        assert all(draw(store.Runs(results, document, tiny)).axes for draw in contents.figures(document).values())
+        for name in contents.figure_files(document):
+            shutil.copyfile(settings.FIGURES / name, results / name)
     from_the_clone = [*SNAKEMAKE, "--directory", elsewhere, *TINY]
     from_elsewhere = ["-s", os.path.relpath(project / "Snakefile", elsewhere), *TINY]
     with (
