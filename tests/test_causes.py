@@ -9,7 +9,8 @@ import pytest
 from paper.cftp2010.maps import reachable_maps
 from paper.problems import MATRICES
 from paper.report.causes import Row, within_sampling_error
-from paper.report.comparison import verdict
+from paper.report.comparison import read_comparison, verdict
+from paper.settings import RESULTS, ROOT
 from paper.slides2016.experiments import sudoku_points
 
 LATTICE = "2^k points in place of the prime"
@@ -94,3 +95,9 @@ def test_numbered_maps_compose_as_the_copies_move(backward):
     for u in draws[::-1] if backward else draws:
         copies = (matrix[copies].cumsum(axis=1) < u).sum(axis=1)
     np.testing.assert_array_equal(maps.values[number], copies)
+
+
+@pytest.mark.parametrize("word", ["reading", "misprint", "noise", "unexplained"])
+def test_the_findings_page_counts_the_committed_notes(word):
+    count = read_comparison(RESULTS)["note"].str.startswith(word).sum()
+    assert f"| `{word}` | {count} |" in (ROOT / "docs/findings.md").read_text(encoding="utf-8")
