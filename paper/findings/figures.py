@@ -54,7 +54,8 @@ def _reading(axes: Axes, row: Row, runs: Runs) -> None:
 
 def readings(runs: Runs) -> Figure:
     """Six published rows, run as stated (grey) and under a reading (colour). The readings follow the hollow markers,
-    dips included, and the stated settings do not. The lower panels are for the cost x."""
+    dips included, where the stated settings do not; the second overshoots as n grows.
+    The lower panels are for the cost x."""
     figure, axes = panels(2, 3, 1.6)
     for panel, row in zip(axes, ROWS, strict=True):
         _reading(panel, row, runs)

@@ -64,15 +64,19 @@ $P_1$ gains #against("coupling-classical", "P1 c1", "Classical-Korobov", "as sta
 
 *Two models seem to differ from their description.* For the queues in series, a threshold on the whole system in place of
 the last queue moves the gain with three queues from #under("table6-cost", "queues=3", "Array-Sobol", "last queue") to
-#against("table6-cost", "queues=3", "Array-Sobol", "whole system"). Another sort could move the arrays too, but only another
-cost also moves the classical rows. For the Asian option with 60 dates, an expiry on day 120 in place of day 240 moves it
+#against("table6-cost", "queues=3", "Array-Sobol", "whole system"). That is nearer, though now too high. Another sort could
+move the arrays too, but only another cost also moves the classical rows. For the Asian option with 60 dates, an expiry on day 120 in place of day 240 moves it
 from #under("table7-expiry", "s=60", "Array-Sobol", "day 240") to #against("table7-expiry", "s=60", "Array-Sobol", "day 120").
+With 10 dates, that expiry also gives a deep dip in a published row, which would otherwise pass for a lost digit.
 
 *What stays open.* Of the #data.count.open.at("printed cells") open cells,
 #judged("cftp2010", table: "3").filter(cell => cell.category == "open").len() are in Table 3 of #source("cftp2010"), on the
 clipped walk. There our arrays gain more than the published ones, by a factor that grows with $n$ and is the same for both
 point sets. That points to how the work was counted, and not to the points; a count of time, which includes the sorting,
-would act so, but the paper says that it counts steps.
+would act so, but the paper says that it counts steps. Its classical row for $sigma = 5$ fits no horizon that we tried.
+Table 6 of #source("markov2008"), on the queues' threshold, has another
+#judged("markov2008", table: "6").filter(cell => cell.category == "open").len(). Nearly all are in the lattice arrays' rows. The
+threshold on the whole system gives most of them, but loses a cell of each row that agreed, and so does not count.
 
 *Limits.* We worked from the versions of the documents named in the references, and later ones may have corrected some of
 this. We compare variances, not running times. The counts come from one seed, and another would move a few cells across

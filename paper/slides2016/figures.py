@@ -113,8 +113,8 @@ def asian_methods(runs: Runs) -> Figure:
 
 
 def asian_batches(runs: Runs) -> Figure:
-    """The same option under batch sorts with n₁ batches by the price. A sort on one coordinate alone, n₁ = 1 or n,
-    loses most of the rate."""
+    """The weekly Asian option under batch sorts with n₁ batches by the price. A sort on one coordinate alone,
+    n₁ = 1 or n, loses most of the rate."""
     figure, (axes,) = panels(1, 1, 2.6)
     series = []
     for index, count in enumerate(EXPONENTS):

@@ -60,7 +60,7 @@ def asian_convergence(runs: Runs) -> Figure:
 
 def logistic_maps(runs: Runs) -> Figure:
     """The Asian option with Sobol' points, by curve and by logistic map. Centres and widths are in standard deviations
-    from the states' mean. The curve matters little; so does the width, and only a centre far off loses gain."""
+    from the states' mean. The curve and the width matter little. Only a centre far off lowers the gain."""
     figure, axes = panels(1, 3, 2.0, sharey=True)
     usual, *others = CURVES
     groups = {"curve": ("Peano", "Lebesgue"), "width": ("Hilbert, width",), "centre": ("Hilbert, centre",)}
@@ -70,7 +70,8 @@ def logistic_maps(runs: Runs) -> Figure:
             run = runs("curve", name)
             series.append(Series(name, variant_look(index), run["n"], gains(run, runs("asian", "reference"))))
         against_n(panel, series, GAIN, title=title)
-        panel.legend(loc="upper left")
+        panel.legend(loc="lower right", handlelength=1.5)
+    axes[0].set_ylim(bottom=axes[0].get_ylim()[0] / 3)  # room for the legends
     return figure
 
 

@@ -13,7 +13,7 @@
 $ X_1 = U_1, quad X_j = G_theta (theta X_(j-1) + (1 - theta) U_j), $
 where $G_theta$ is the distribution function of $theta U + (1 - theta) V$ for independent uniforms $U$ and $V$. So $X_j$ is
 uniform. The cost is a function of $X_5$, with $theta = 0.3$, and $n$ runs from #span("sorting2018-table1"). The paper also
-follows the squared discrepancy $D^2 = integral_0^1 (hat(F)(x) - x)^2 dif x$ of the states' empirical distribution $hat(F)$.
+follows the squared discrepancy $D^2 = integral \(hat(F)(x) - x\)^2 dif x$ of the states' empirical distribution $hat(F)$.
 
 With stratified points the slope of its mean is #slope("discrepancy", "SS"), which is the proved rate. The variance falls
 faster, the more so the smoother the cost (@sorting2018-table1-convergence). With Sobol' points its slope is

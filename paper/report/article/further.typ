@@ -29,7 +29,8 @@ These have nothing published to stand beside, and most run at smaller sizes than
 #tabled("slides2016/asian-lattice")[The Asian option with 13 weekly dates of #source("slides2016"). The array has the
   steeper slope with either point set.]
 #tabled("grids2014/discrepancy")[The star discrepancy along Hilbert's curve: its slope, and the least constant $C$ with
-  $D^* <= C n^(-1 slash d)$ at the sizes run. Theorems 3.1 and 3.2 of #source("grids2014") bound $C$ with room to spare.]
+  $D^* <= C n^(-1 slash d)$ at the sizes run. Theorems 3.1 and 3.2 of #source("grids2014") bound $C$ with room to spare.
+  The second prints its bound without the factor $d$ that its proof has; we give it as printed.]
 #tabled("grids2014/curves")[Slopes of the mean square error along other curves, and in other bases. All lie near the rates
   proved for Hilbert's curve, which for $d = 2$ carry a logarithm. Sierpiński's curve does better on the jump, which runs
   along the edges of its triangles.]

@@ -91,7 +91,7 @@ models one by one, and @discussion what differs and why. @appendix sets every pu
 
 = Conclusion
 
-The five documents replicate. From their descriptions alone, an independent implementation finds the same large gains
+The main claims of the five documents replicate. From their descriptions alone, an independent implementation finds the same large gains
 over Monte Carlo and over classical RQMC, the same rates, and the same limits: the gain stops growing when the sort
 ignores part of the state, and shrinks when the cost is discontinuous or the chains stop at random times. Of the
 published cells, #percent(count("as stated"), count("all")) agree as stated, and all but #cells("open") agree or have a

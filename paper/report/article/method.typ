@@ -70,7 +70,7 @@ says so.
 
 *Settings.* We use the documents' models, sizes, multipliers and numbers of replications ($m = #sizes("markov2008").m$ for
 most cells), and one seed throughout. The Sobol' nets of #source("markov2008") and #source("cftp2010") are not printed, so
-we take the default direction numbers of SSJ, the library that they name. Published results are only compared with, and enter no run.
+we take the default direction numbers of SSJ, the library that they name. Our tables take nothing else from the print.
 
 *Agreement.* A variance estimated from 100 normal replicates has a standard error of $sqrt(2 slash 99) approx 14%$, in the
 print as in our run, and more when the tails are heavy. So we give gains to two digits. A gain _agrees_ if it is within a
@@ -79,7 +79,8 @@ Times come from other hardware, and are not judged. We also apply a sharper test
 than the sampling error of both, at the 95% level, with the print taken to be as noisy as our run. Our intervals, and the
 bands in the figures, are 95% bootstrap intervals over the replications.
 
-*Causes.* Where cells differ we look for a _reading_: one change to the stated setting that the authors may have run. We
-run it as an experiment of its own, at the sizes of the cells that cite it. It counts only if it also keeps the cells of
+*Causes.* Where cells differ we look for a _reading_: a small change to the stated setting that the authors may have run. We
+run it as an experiment of its own, at the sizes of the cells that cite it (some with $m = #sizes("findings-largest").m$ at
+the largest). It counts only if it also keeps the cells of
 that row that agreed, and a row cites one reading at most. A cell that agrees only by a setting that its document does
 not state is counted under a reading too.
