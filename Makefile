@@ -6,7 +6,8 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 KERNEL_SOURCES := setup.py $(shell find arqmc -name '*.pyx' -o -name '*.px[di]' -o -name '*.h')
 KERNEL_TESTS := tests/test_points.py tests/test_sorts.py tests/test_curves.py tests/test_inversion.py \
 	tests/test_loop.py tests/test_models.py tests/test_diagnostics.py tests/test_steady_state.py \
-	tests/test_finite.py tests/test_filter.py tests/test_splitting.py tests/test_together.py tests/test_pool.py tests/test_tuning.py
+	tests/test_finite.py tests/test_filter.py tests/test_splitting.py tests/test_together.py \
+	tests/test_pool.py tests/test_tuning.py
 
 .PHONY: quick full figures verify rerun slurm test build lint bench bench-all sanitize mutants oldest aarch64 clang
 

@@ -1,6 +1,6 @@
 """Break the library on purpose, one way at a time, in a copy. Each break must fail a test.
 
-Run it only when `make test` passes.
+Run it only when `make test` passes. Arguments keep only the breaks in files whose paths hold one of them.
 """
 
 import os
@@ -170,6 +170,8 @@ def main() -> None:
     subprocess.run(["bash", "-c", f"source tools/copy.sh; copy_tree {COPY}"], check=True)
     survivors = []
     for name, (file, found, replacement) in MUTANTS.items():
+        if not any(word in file for word in sys.argv[1:] or [""]):
+            continue
         path = COPY / "arqmc" / file
         source = path.read_text()
         if source.count(found) != 1:
