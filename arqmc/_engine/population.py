@@ -1,12 +1,10 @@
 """The stepping core: n chains that a method moves one step at a time."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from .._chains.callbacks import as_states, returned
 from .._support.checks import Floats
 from .plan import Plan, Poll, never_cancelled
 
@@ -71,18 +69,3 @@ class Population:
     def replace(self, states: Floats, j: int | None = None) -> None:
         """Go on from at most n other states, as if step j had just been made."""
         self._loop.replace(states, self.j if j is None else j)
-
-    def evaluate(
-        self,
-        name: str,
-        callback: Callable[..., ArrayLike],
-        states: Floats,
-        before: Floats | None = None,
-        *,
-        infinite: bool = False,
-    ) -> Floats:
-        """One checked number for each state, from a user's ``callback(x, j)`` or ``callback(x, j, x_before)``."""
-        shape = self.plan.chain.x0.shape
-        earlier = () if before is None else (as_states(before, shape),)
-        values = callback(as_states(states, shape), self.j, *earlier)
-        return returned(name, values, self.j, states.shape[1], infinite=infinite)
