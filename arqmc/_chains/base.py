@@ -74,6 +74,28 @@ class BaseChain(abc.ABC):
         return {}
 
 
+class WrappingChain(BaseChain):
+    """A chain that answers for another, except where a subclass says otherwise."""
+
+    chain: Any
+
+    @property
+    def can_stop(self) -> bool:
+        return self.chain.can_stop
+
+    @property
+    def has_cost(self) -> bool:
+        return self.chain.has_cost
+
+    @property
+    def holds_gil(self) -> bool:
+        return self.chain.holds_gil
+
+    @property
+    def sorted_part(self) -> BaseChain:
+        return self.chain.sorted_part
+
+
 def check_end(chain: BaseChain) -> None:
     if chain.steps is None and not chain.can_stop:
         raise ValueError("the chain never ends: give steps=, stop= or both")

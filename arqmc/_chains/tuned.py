@@ -8,15 +8,16 @@ from numpy.typing import NDArray
 
 from .._kernels import loop
 from .._kernels.chain import CompiledChain
+from .._support.checks import is_power_of_two
 from ..points import PointSet, Sobol
 from ..sorts import Sort
-from .base import BaseChain, Outputs
+from .base import BaseChain, Outputs, WrappingChain
 from .compiled import as_chain
 from .vectorized import Chain
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TunedChain(BaseChain):
+class TunedChain(WrappingChain):
     """What `tune` gives: the same chain, with the settings that a pilot found best. It prints what was tried.
 
     Attributes
@@ -53,22 +54,6 @@ class TunedChain(BaseChain):
             raise AttributeError(name)
         return getattr(self.chain, name)
 
-    @property
-    def can_stop(self) -> bool:
-        return self.chain.can_stop
-
-    @property
-    def has_cost(self) -> bool:
-        return self.chain.has_cost
-
-    @property
-    def holds_gil(self) -> bool:
-        return self.chain.holds_gil
-
-    @property
-    def sorted_part(self) -> BaseChain:
-        return self.chain.sorted_part
-
     def make_kernel(self) -> CompiledChain:
         kernel = self.chain.make_kernel()
         if self.arrangement is None:
@@ -85,7 +70,7 @@ class TunedChain(BaseChain):
         return replace(self, chain=chain)
 
     def preferences(self, n: int) -> dict[str, Any]:
-        suits_n = not isinstance(self.points, Sobol) or n & (n - 1) == 0
+        suits_n = not isinstance(self.points, Sobol) or is_power_of_two(n)
         return {"sort": self.sort, "points": self.points if suits_n else None}
 
 

@@ -109,8 +109,8 @@ def together(chains: Iterable[BaseChain | CompiledChain] | Mapping[str, BaseChai
     ----------
     chains
         A list of chains of any kind, or a dict, whose keys then name the outputs. They may take different numbers
-        of uniforms and of steps, and stop at different times. A sort sees the state of the first alone, and
-        if `tune` made the first, its settings hold for all.
+        of uniforms and of steps, and stop at different times. A sort goes by the state of the first; the others
+        at most break its ties. If `tune` made the first, its settings hold for all.
 
     Returns
     -------

@@ -38,6 +38,10 @@ def integer(name: str, value: object, low: int, high: int = MAX_N) -> int:
     return int(value)
 
 
+def is_power_of_two(n: int) -> bool:
+    return n & (n - 1) == 0
+
+
 def steps(value: object) -> int | None:
     return None if value is None else integer("steps", value, 1, MAX_STEPS)
 

@@ -16,8 +16,7 @@ def default_points(request: Request, *, lattice: bool = False) -> PointSet:
     `lattice` rules out a net, for sorts that resonate with one.
     """
     n, axes = request.n, min(request.axes or LONG_PATH, checks.MAX_DIMENSION)
-    is_power_of_two = n & (n - 1) == 0
-    if is_power_of_two and not lattice and request.axes is not None and request.axes <= SOBOL_DIMENSIONS:
+    if checks.is_power_of_two(n) and not lattice and request.axes is not None and request.axes <= SOBOL_DIMENSIONS:
         return Sobol()
     even_axes = _crowding.even_axes(_search.korobov(n, min(axes, _search.KOROBOV_AXES)), n, axes)
     if even_axes == axes:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._chains.base import BaseChain
 from ..._chains.tuned import TunedChain
+from ..._support.checks import is_power_of_two
 from ...points import Korobov, PointSet, Sobol
 from ...sorts import Batch, Learned, Sort
 from .survey import Survey
@@ -86,7 +87,7 @@ def draw_options(chain: BaseChain, surveyed: Callable[[], Survey]) -> list[Optio
 def point_options(n: int) -> list[Option]:
     """A lattice suits a step that is periodic in u. Sobol's natural order, folded, gives neighbours opposite draws."""
     choices: list[PointSet] = [Korobov(baker=False)]
-    if n & (n - 1) == 0:
+    if is_power_of_two(n):
         choices += [Sobol("natural", "shift", baker=True), Sobol("natural"), Korobov()]
     return [Option(repr(points), points) for points in choices]
 

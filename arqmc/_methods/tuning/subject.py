@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..._chains.base import BaseChain, Outputs, check_end
+from ..._chains.base import BaseChain, Outputs, WrappingChain, check_end
 from ..._chains.compiled import as_chain
 from ..._chains.tuned import untuned
 from ..._kernels import loop
@@ -16,25 +16,13 @@ def subject(chain: BaseChain | CompiledChain) -> BaseChain:
     return plain if plain.has_cost else LastState(plain)
 
 
-class LastState(BaseChain):
+class LastState(WrappingChain):
     def __init__(self, chain: BaseChain) -> None:
         self.chain, self.x0, self.d, self.steps = chain, chain.x0, chain.d, chain.steps
 
     @property
-    def can_stop(self) -> bool:
-        return self.chain.can_stop
-
-    @property
     def has_cost(self) -> bool:
         return True
-
-    @property
-    def holds_gil(self) -> bool:
-        return self.chain.holds_gil
-
-    @property
-    def sorted_part(self) -> BaseChain:
-        return self.chain.sorted_part
 
     def make_kernel(self) -> CompiledChain:
         return loop.LastState(self.chain.make_kernel())

@@ -111,7 +111,7 @@ def tune(
 def _race_size(n: int, points: PointSet | None) -> int:
     """A power of two just if n is, since that decides the default points. Given ones may suit n alone."""
     size = min(max(n // SHRINKING, SMALLEST_RACE), LARGEST_RACE)
-    if n & (n - 1) == 0:
+    if checks.is_power_of_two(n):
         return min(n, size)
     return n if points else min(n, size | 1)
 
