@@ -18,7 +18,7 @@ from .experiments import EXPONENTS, METHODS
 THETA, STEPS = 0.3, 5
 VARIATION = THETA / (1 - THETA)
 # The integral of each cost's squared derivative. The indicator has none.
-SQUARED_VARIATIONS = (1, 4 / 3, 2 * np.pi**2, (np.e**2 - 1) / 2, 1 / 2, None)
+SQUARED_VARIATIONS = (1, 4 / 3, 2 * np.pi**2, np.expm1(2) / 2, 1 / 2, None)
 UNIT: Box = (0, 1, 0, 1)
 
 
