@@ -20,12 +20,10 @@ from .._support.interrupts import interruptibly
 from ..points import PointSet
 from ..sorts import Sort
 from .planning import Planner, Tolerance
-from .runs import run_by_step, run_plan
+from .runs import REPLICATIONS, run_by_step, run_plan, single_paths
 from .tuning.automatic import tune_if_it_pays
 from .tuning.candidates import default_candidate
 from .tuning.work import overhead, usual_slope
-
-REPLICATIONS = 32  # for a given n
 
 
 @restarting
@@ -146,7 +144,7 @@ def estimate(
                 default = default_candidate(sort, points)
                 rows.append(("tuning", tune_if_it_pays(planner, tolerance, chain, default, run)))
             result = planner.finish(tolerance, *rows)
-    return check_unless_exact(result, lambda: run_plan(Plan(chain, 1, "mc", None, None), REPLICATIONS, 0, 1, False))
+    return check_unless_exact(result, lambda: single_paths(chain))
 
 
 def simulate(

@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._chains.base import Outputs
+from .._chains.base import BaseChain, Outputs
 from .._engine.plan import Plan, Poll
 from .._engine.workers import Progress, Workers, replicate
+from .._kernels.chain import CompiledChain
 from .._results.estimate import Estimate
 from .._support import checks, memory
 from .._support.checks import Floats, Seed
 
+REPLICATIONS = 32  # for a given n
 MAX_PADDED_STEPS = 100_000  # more steps than this, on a chain that stops, are only a safeguard
 BYTES_PER_STEP = 48  # of one replicate of one output, with the copies that its statistics take
 
@@ -45,6 +47,11 @@ def run_plan(plan: Plan, replications: int, rng: Seed, workers: Workers, progres
         path_variance = within + np.var(means, axis=0, ddof=min(1, len(means) - 1))
     work, (_, names, along) = float(np.mean([run.work for run in runs])), runs[0].outputs
     return Estimate(means, **plan.settings, work=work, path_variance=path_variance, names=names, along=along)
+
+
+def single_paths(chain: BaseChain | CompiledChain) -> Estimate:
+    """The costs of a few independent paths, which tell a rare event from a cost that the points give exactly."""
+    return run_plan(Plan(chain, 1, "mc", None, None), REPLICATIONS, 0, 1, False)
 
 
 def _replication(plan: Plan, poll: Poll) -> Callable[[int], _Replicate]:

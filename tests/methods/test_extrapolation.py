@@ -1,6 +1,8 @@
 """Extrapolation, on models with known limits and on levels whose bias is written down."""
 
 import pickle
+import warnings
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -8,9 +10,9 @@ from conftest import private_modules
 
 import arqmc
 from arqmc import ReliabilityWarning, extrapolate
-from arqmc._methods.extrapolation.call import _table
-from arqmc._methods.extrapolation.levels import Ladder, Sizes, weighted_sum
+from arqmc._methods.extrapolation.levels import Ladder, weighted_sum
 from arqmc._methods.extrapolation.posterior import posterior
+from arqmc._methods.extrapolation.sizes import Size, Sizes
 
 pytestmark = pytest.mark.filterwarnings("error::arqmc.ReliabilityWarning")
 
@@ -178,15 +180,78 @@ def test_the_shared_keywords():
 
 
 def test_error_bars_that_are_small_by_chance_borrow_from_their_neighbours():
-    spreads = iter([1, 0, 1, 0.8, 1, 5])
+    def errors(*spreads):
+        runs = (arqmc.Estimate(spread * np.sqrt(3) * np.array([-1.0, -1, 1, 1]), n=8) for spread in spreads)
+        ladder = Ladder(euler, lambda *_: next(runs), 4, Sizes(8, 8, None, 1.5, 0))
+        for place in range(len(spreads)):
+            ladder.spend(place, Size(8, 4))
+        return ladder.table()[1].ravel()
 
-    def run(chain, n, replications):
-        return arqmc.Estimate(next(spreads) * np.array([-1.0, 1.0]), n=n)
+    assert errors(1, 1, 0.5, 1) == pytest.approx([1, 1, np.sqrt(3.25 / 4), 1])
+    assert errors(1, 0, 1, 2)[1] == pytest.approx(2)  # equal replicates
+    assert errors(1, 0.01, 1, 1)[1] == pytest.approx(0.051, rel=0.01)  # too small for chance
+    assert errors(1e50, 1, 1, 1) == pytest.approx([1e50, *3 * [np.sqrt(12 / 4)]])  # an unstable level
 
-    ladder = Ladder(euler, run, 4, Sizes(8, 8, 2), 1.5)
-    for place in range(6):
-        ladder.spend(place, 16)
-    assert _table(ladder)[1].ravel() == pytest.approx([1, 5, 1, 1, 1, 5])
+
+def test_a_slower_term_beneath_a_faster_one_is_allowed_for():
+    """It is a third of the bias at 64 steps, and the levels' noise hides it."""
+    steps = 2.0 ** np.arange(2, 7)
+    means = 1000 / steps + 40 / steps**0.5
+    fit = posterior(means, np.full(5, 0.5), None)
+    assert abs(fit.weights @ means) < fit.radius
+
+
+@pytest.mark.parametrize(
+    ("cost", "atol", "is_few"),
+    [(arqmc.inversion.normal, 2e-3, True), (lambda u: u < 1e-3, 5e-5, False), (lambda u: np.exp(3 * arqmc.inversion.normal(u)), 5, False)],
+    ids=["normal", "a small count", "skewed"],
+)
+def test_few_replications_are_taken_only_where_they_give_an_error_bar(cost, atol, is_few):
+    def make(steps):
+        return arqmc.Chain(0, lambda x, u, j: u[:, 0], steps=1, final=cost)
+
+    with mock.patch.object(Ladder, "draw", autospec=True, side_effect=Ladder.draw) as draw, warnings.catch_warnings():
+        warnings.simplefilter("ignore", ReliabilityWarning)
+        extrapolate(make, atol=atol, method="mc", rng=1)
+    sizes = [call.args[2] for call in draw.call_args_list]
+    assert sizes[4].n > 1024 and (sizes[4].replications < 16) == is_few
+
+
+def test_the_interval_covers_where_the_noise_is_the_whole_error():
+    results = [extrapolate(with_bias(lambda s: 0), atol=5e-3, method="mc", rng=seed) for seed in range(40)]
+    lows, highs = np.transpose([result.confidence_interval() for result in results])
+    assert np.sum((lows <= 0) & (highs >= 0)) >= 38 and np.max(highs - lows) <= 1e-2
+    assert 0.7 < np.sqrt(np.mean([(result.mean / result.stderr) ** 2 for result in results])) < 1.6
+
+
+def with_a_decoy(steps):
+    """A Brownian motion, beside a coordinate that does not matter and whose unit depends on the steps."""
+
+    def step(x, u, j):
+        return np.column_stack([steps * u[:, 1], x[:, 1] + arqmc.inversion.normal(u[:, 0]) / steps**0.5])
+
+    return arqmc.Chain([0, 0], step, d=2, steps=steps, final=lambda x: np.cos(x[:, 1]))
+
+
+def test_a_long_run_tunes_every_level_for_its_own_steps():
+    result = extrapolate(with_a_decoy, 2, atol=2e-6, order=1, rng=1)
+    assert_holds(result, np.exp(-0.5), 2e-6)
+    for steps, level in result.levels.items():
+        untuned = arqmc.estimate(with_a_decoy(steps), level.n // 16, rng=1)
+        assert level.stderr * np.sqrt(level.dof + 1) < untuned.stderr * np.sqrt(32) / 16**0.75 / 3
+        assert len(level.sort.weights) == steps
+
+
+def test_given_settings_are_not_tuned():
+    sort, points = arqmc.sorts.ByKey([0, 1]), arqmc.points.Sobol(scramble="shift")
+    for make, options in (
+        (with_a_decoy, {"sort": sort, "points": points}),
+        (lambda steps: arqmc.TunedChain(with_a_decoy(steps), sort, points), {}),
+    ):
+        result = extrapolate(make, 2, atol=5e-6, order=1, rng=1, **options)
+        assert {(repr(level.sort), repr(level.points)) for level in result.levels.values()} == {
+            (repr(sort), repr(points))
+        }
 
 
 def test_variances_of_independent_runs_add(rng):

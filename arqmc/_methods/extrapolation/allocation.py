@@ -1,54 +1,98 @@
-"""Which levels to run next, and how much: a greedy design that shrinks the posterior variance of the limit.
+"""The next round of runs, by preposterior analysis.
 
-A run's effort is its n times its replications.
+A round is judged by the interval that it would give if the levels came out as the likeliest form of the bias has them.
 """
 
+import bisect
+import functools
+import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._support.checks import Floats
+from .expansions import AHEAD
+from .levels import MAX_LEVELS, Ladder
+from .posterior import MAX_FITTED, MIN_LEVELS, Posterior, posterior
+from .sizes import Size
 
-AIM = 0.95  # of the tolerance, so that a round seldom just misses it
-GROWTHS = np.array([1.5, 4, 16])  # of a level's effort, as tried: a small step may not show what a large one gains
-
-# Precise coarse levels tell the forms of the bias apart, which a covariance does not show. So each level gets this
-# share of a round's work at least, up to this multiple of the round's largest effort.
-MIN_SHARE, MAX_MULTIPLE = 0.08, 4
-
-
-class Needs(NamedTuple):
-    """A row for each output that has not met its tolerance."""
-
-    covariances: Floats  # as a `Posterior` has them
-    excess: Floats  # of its radius, as a multiple of the tolerance
-    variances: Floats  # of each level at an effort of 1, in the units of the covariance
-    slope: float  # they fall like effort ** -slope
-
-    def shortfall(self, efforts: Floats) -> Floats:
-        """For each row of further efforts, how far the outputs would still be from their tolerances."""
-        count = efforts.shape[1]
-        roots = np.sqrt(efforts[:, None] ** self.slope / self.variances)
-        matrices = np.eye(count) + roots[..., None] * self.covariances[:, :count, :count] * roots[..., None, :]
-        with_limit = roots * self.covariances[:, :count, -1]
-        explained = np.sum(with_limit * np.linalg.solve(matrices, with_limit[..., None])[..., 0], axis=-1)
-        left = np.maximum(1 - explained / self.covariances[:, -1, -1], 0) * (self.excess / AIM) ** 2
-        return np.log(np.maximum(left, 1)).sum(axis=1)
+AIM = 0.85  # of the tolerance, so that a round seldom just misses it
+# Of all the work before it. A smaller round only adds a noisy level, whose forecast is too good as it has no noise.
+MIN_WORK = 0.4
+LAST_GAIN = 2.5  # a round that cannot meet the tolerance stays this far from it, as the next will outweigh it anyway
+MIN_GAIN = 1.2  # in a level's precision or the interval's width, for which it is worth starting
+SLACK = 0.1  # the share of the best gain, in logarithms, that is given up for a cheaper round
+TAPER = 1.4  # a level's precision over the next finer one's. Coarse levels are cheap, and tell the forms apart
+SCALE_STEP = math.sqrt(2)  # between the precisions that are tried
 
 
-def allocate(needs: Needs, costs: Floats, least: Floats, most: Floats, budget: float) -> Floats:
-    """The further effort for each level, the next included, that should meet the tolerance or use up the budget.
+class Round(NamedTuple):
+    sizes: dict[int, Size]  # by the place of the level
+    work: float
 
-    A unit of effort has these `costs`. A level gets nothing, or else from `least` to `most`.
+
+def next_round(
+    ladder: Ladder, fit: Posterior, errors: Floats, excess: float, order: float | None, budget: float
+) -> Round | None:
+    """For an output with these errors at the levels, whose interval is `excess` times too wide.
+
+    It is the cheapest round that meets the tolerance or, if the budget allows none, comes near enough.
     """
-    count, efforts = len(costs), np.zeros(len(costs))
-    now = needs.shortfall(efforts[None])[0]
-    while now > 0 and efforts @ costs < budget and np.any(efforts < most):
-        raised = np.minimum(np.maximum(efforts, least / GROWTHS[0]) * GROWTHS[:, None], most)
-        tried = np.where(np.eye(count, dtype=bool), raised[:, None], efforts).reshape(-1, count)
-        added = (tried - efforts) @ costs
-        gains = np.divide(now - needs.shortfall(tried), added, where=added > 0, out=np.full(len(added), -np.inf))
-        efforts = tried[gains.argmax() % count]  # the smallest step for that level
-        now = needs.shortfall(efforts[None])[0]
-    cheap = np.minimum(np.minimum(MIN_SHARE * (efforts @ costs) / costs, MAX_MULTIPLE * efforts.max()), most)
-    return np.where(cheap >= least, np.maximum(efforts, cheap), efforts)
+    radius_after = functools.partial(_radius_after, ladder, fit.expected, errors, order)
+    count, aim = len(ladder.levels), AIM * fit.radius / excess
+    finest_places = range(max(count - 2, MIN_LEVELS - 1), min(count + AHEAD, MAX_LEVELS))
+    families = [rounds for finest in finest_places if (rounds := _rounds(ladder, finest, budget))]
+    if not families:
+        return None
+    reaches = [radius_after(rounds[-1]) for rounds in families]
+    best, goal = min(reaches), aim
+    if best > max(aim, fit.radius / MIN_GAIN):  # the likeliest form is no guide, so look at finer levels
+        return families[-1][0]
+    if best > aim:
+        halfway = math.sqrt(best / fit.radius) * fit.radius
+        goal = max(best * (fit.radius / best) ** SLACK, min(LAST_GAIN * aim, halfway))
+
+    chosen = families[np.argmin(reaches)][-1]
+    for place in np.argsort(reaches):
+        if reaches[place] <= goal:
+            cheaper = [planned for planned in families[place] if planned.work < chosen.work]
+            chosen = _first(cheaper, lambda planned: radius_after(planned) <= goal) or chosen
+    return chosen
+
+
+def _first(rounds: list[Round], is_enough: Callable[[Round], bool]) -> Round | None:
+    if not rounds or not is_enough(rounds[-1]):
+        return None
+    return rounds[bisect.bisect_left(rounds, True, hi=len(rounds) - 1, key=is_enough)]
+
+
+def _rounds(ladder: Ladder, finest: int, budget: float) -> list[Round]:
+    """Ever larger rounds up to that level. If none has a work within the bounds, the nearest."""
+    sizes, precisions = ladder.sizes, np.pad(ladder.precisions, (0, AHEAD)).tolist()
+    costs = [level.cost for level in ladder.levels] + [ladder.levels[-1].cost * 2 ** (k + 1) for k in range(AHEAD)]
+    scale, least = sizes.precision(sizes.at_most(0, ladder.fewest)), MIN_WORK * ladder.work
+    rounds: list[Round] = []
+    while scale < SCALE_STEP * sizes.most_precise:
+        runs = {}
+        for place in range(max(finest + 1 - MAX_FITTED, 0), finest + 1):
+            wanted = min(scale * TAPER ** (finest - place), sizes.most_precise)
+            if wanted > MIN_GAIN * precisions[place]:
+                runs[place] = sizes.cheapest(wanted - precisions[place], ladder.fewest)
+        work = sum(costs[place] * sizes.paths(size) for place, size in runs.items())
+        if rounds and work > budget and rounds[-1].work >= least:
+            break
+        if work > (rounds[-1].work if rounds else 0):
+            rounds.append(Round(runs, work))
+        scale *= SCALE_STEP
+    return [planned for planned in rounds if planned.work >= least] or rounds[-1:]
+
+
+def _radius_after(ladder: Ladder, means: Floats, errors: Floats, order: float | None, planned: Round) -> float:
+    """A new level is taken to be as noisy as the finest."""
+    deviations = np.pad(errors * np.sqrt(ladder.precisions), (0, AHEAD), "edge")
+    precisions = np.pad(ladder.precisions, (0, AHEAD))
+    for place, size in planned.sizes.items():
+        precisions[place] += ladder.sizes.precision(size)
+    is_run = precisions > 0
+    return posterior(means[is_run], deviations[is_run] / np.sqrt(precisions[is_run]), order).radius

@@ -1,14 +1,17 @@
 """`extrapolate`."""
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
 
 from ..._chains.base import BaseChain
+from ..._chains.compiled import as_chain
 from ..._chains.restart import restarting
 from ..._engine.plan import METHODS, Plan
 from ..._engine.workers import Workers, progress_bar
 from ..._kernels.chain import CompiledChain
+from ..._kernels.pool import RecycledArrays
 from ..._results.diagnostics import diagnose
 from ..._results.estimate import Estimate, entry_labels
 from ..._support import checks
@@ -18,20 +21,21 @@ from ...points import PointSet
 from ...sorts import Sort
 from ..planning import Tolerance
 from ..planning.pilots import SLOPES
-from ..planning.planner import ENOUGH_IF_EQUAL, MIN_REPLICATIONS, USUAL_REPLICATIONS
-from ..runs import run_plan
-from .allocation import Needs, allocate
-from .levels import Ladder, Sizes, weighted_sum
+from ..planning.planner import ENOUGH_IF_EQUAL, MIN_REPLICATIONS
+from ..runs import run_plan, single_paths
+from ..tuning.candidates import default_candidate
+from ..tuning.work import overhead, usual_slope
+from .allocation import next_round
+from .levels import MAX_LEVELS, Ladder, weighted_sum
 from .posterior import MIN_LEVELS, SAME_ORDER, Posterior, posterior
 from .result import Extrapolation
+from .sizes import Sizes
+from .tuner import Tuner
 
 FIRST_N = 2**10
 DEFAULT_MAX_N = 2**24
-MAX_LEVELS = 11  # so the steps grow 1,024-fold at most
 MAX_UNSETTLED = 5  # new levels in a row that do not settle, after which no more are tried
-MIN_VARIANCE = 1e-4  # at an effort of 1, over the squared half-width: a level without noise is planned with this
-MAX_RAISING = 1.7  # 16 normal replicates give an error bar this many times too small once in a hundred runs
-ROUND = 1.0  # a round's work, at most, over all the work before it, so that a plan never rests on much smaller runs
+GROWTH = 6  # a round's work, at most, over all the work before it, so that a plan never rests on much smaller runs
 
 # In steps of one chain. The first is some minutes of NumPy, and grows with a larger max_n. The second is some seconds,
 # after which a run gives up if even an error that fell like 1 / work would not meet the tolerance within the first.
@@ -138,7 +142,15 @@ def extrapolate(
     if replications is not None:
         replications = checks.integer("replications", replications, 2, checks.MAX_REPLICATIONS)
 
-    with progress_bar(None, "replication", progress) as tick:
+    @functools.cache
+    def chain_of(count: int) -> BaseChain:
+        if not isinstance(chain := make(count), BaseChain | CompiledChain):
+            raise TypeError(f"make({count}) must return a chain, not {checks.show(chain)}")
+        return as_chain(chain)
+
+    is_array = checks.choice("method", method, METHODS) == "array"
+    slope = usual_slope(chain_of(steps)) if is_array else SLOPES[method]
+    with progress_bar(None, "replication", progress) as tick, RecycledArrays():
 
         @restarting
         def run(chain: BaseChain, size: int, count: int) -> Estimate:
@@ -146,71 +158,47 @@ def extrapolate(
             plan.check_randomized()
             return run_plan(plan, count, stream, workers, tick)
 
-        slope = SLOPES[checks.choice("method", method, METHODS)]
-        ladder = Ladder(make, run, steps, Sizes(first, max_n, replications), slope)
-        fits = _climb(ladder, tolerance, order, MAX_WORK * max(1, max_n / DEFAULT_MAX_N))
+        ladder = Ladder(chain_of, run, steps, Sizes(first, max_n, replications, slope, overhead(chain_of(steps))))
+        tuner = Tuner(ladder, default_candidate(sort, points), stream) if is_array else None
+        fits = _climb(ladder, tuner, tolerance, order, MAX_WORK * max(1, max_n / DEFAULT_MAX_N))
     result = _result(ladder, fits, order)
     if (reason := _shortcoming(result, tolerance, fits, order) or _noisy_level(ladder, fits)) is not None:
         warn(reason)
     return result
 
 
-def _climb(ladder: Ladder, tolerance: Tolerance, order: float | None, max_work: float) -> list[Posterior]:
+def _climb(
+    ladder: Ladder, tuner: Tuner | None, tolerance: Tolerance, order: float | None, max_work: float
+) -> list[Posterior]:
     """Run rounds until every output meets the tolerance, or cannot. Give each output's last fit."""
-    sizes, levels, unsettled = ladder.sizes, ladder.levels, 0
+    levels, least, unsettled = ladder.levels, ladder.sizes.at_most(0, MIN_REPLICATIONS), 0
     for place in range(MIN_LEVELS):
-        ladder.spend(place, sizes.least)
-    if not np.ptp([level.largest.replicates for level in levels], axis=(0, 1)).any():  # it may be a rare event
-        ladder.spend(MIN_LEVELS - 1, min(ENOUGH_IF_EQUAL * MIN_REPLICATIONS, sizes.most))
+        ladder.spend(place, least)
+    if not np.ptp([level.best.replicates for level in levels], axis=(0, 1)).any():  # it may be a rare event
+        ladder.spend(MIN_LEVELS - 1, ladder.sizes.at_most(ENOUGH_IF_EQUAL, MIN_REPLICATIONS))
     patience = max(PATIENCE, 16 * ladder.work)
     while True:
-        means, errors, precisions = _table(ladder)
+        means, errors = ladder.table()
         fits = [posterior(*columns, order) for columns in zip(means.T, errors.T, strict=True)]
-        result = _result(ladder, fits, order)
-        excess, can_rise = _excess(result, tolerance), len(levels) < MAX_LEVELS
+        excess = _excess(_result(ladder, fits, order), tolerance)
         if excess.max() <= 1 or ladder.work > max_work:
             return fits
         if not all(fit.settles for fit in fits):
-            if unsettled == MAX_UNSETTLED or not can_rise:
+            if unsettled == MAX_UNSETTLED or len(levels) == MAX_LEVELS:
                 return fits
-            ladder.spend(len(levels), sizes.least)
+            ladder.spend(len(levels), least)
             unsettled += 1
             continue
         if ladder.work > patience and ladder.work * excess.max() > max_work:
             return fits
 
-        # The next level is taken to be like the last, at twice the cost.
-        unsettled, short, count = 0, np.flatnonzero(excess > 1), len(levels) + can_rise
-        radii = np.array([fits[k].radius for k in short])
-        variances = np.maximum((errors[:, short] / radii).T ** 2 * precisions, MIN_VARIANCE)
-        needs = Needs(
-            np.array([fits[k].covariance for k in short]),
-            excess[short],
-            np.column_stack([variances, variances[:, -1]])[:, :count],
-            ladder.slope,
-        )
-        costs = np.array([*(level.cost for level in levels), 2 * levels[-1].cost])[:count]
-        done = np.array([*(level.efforts.max() for level in levels), 0])[:count]
-        least, most = np.maximum(done / 2, sizes.least), np.where(done < sizes.most, sizes.most, 0)
-        efforts = allocate(needs, costs, least, most, ROUND * ladder.work)
-        if not efforts.any():
+        unsettled, worst, budget = 0, excess.argmax(), min(GROWTH * ladder.work, max_work - ladder.work)
+        planned = next_round(ladder, fits[worst], errors[:, worst], excess[worst], order, budget)
+        if planned is None:
             return fits
-        for place in np.flatnonzero(efforts).tolist():
-            ladder.spend(place, efforts[place])
-
-
-def _table(ladder: Ladder) -> tuple[Floats, Floats, Floats]:
-    """The means and standard errors, by level and output, and each level's precision."""
-    pooled, precisions = [level.pooled() for level in ladder.levels], np.array([e.precision for e in ladder.levels])
-    means, errors = (np.array([np.ravel(getattr(each, name)) for each in pooled]) for name in ("mean", "stderr"))
-    # An error bar that is too small by chance makes its level an outlier, which only strange forms of bias fit. So it
-    # is raised towards those of its neighbours, at equal effort. Equal replicates have only missed a rare event.
-    roots = np.sqrt(precisions)[:, None]
-    scaled = errors * roots
-    starts = np.clip(np.arange(len(errors)) - 1, 0, len(errors) - 3)
-    usual = np.median(scaled[starts[:, None] + np.arange(3)], axis=1)
-    raised = np.where(errors > 0, np.clip(usual, scaled, MAX_RAISING * scaled), scaled[-MIN_LEVELS:].max(axis=0))
-    return means, raised / roots, precisions
+        if tuner is None or not tuner.switch_if_it_pays(planned, (excess / excess.max()) ** 2):
+            for place, size in planned.sizes.items():
+                ladder.spend(place, size)
 
 
 def _result(ladder: Ladder, fits: list[Posterior], order: float | None) -> Extrapolation:
@@ -260,10 +248,8 @@ def _shortcoming(result: Extrapolation, tolerance: Tolerance, fits: list[Posteri
 def _noisy_level(ladder: Ladder, fits: list[Posterior]) -> str | None:
     """Any doubt of the error bar of the run that counts most. Levels that have no noise and differ are not random."""
     level = ladder.levels[np.sum([np.abs(fit.weights) for fit in fits], axis=0).argmax()]
-    means, errors, _ = _table(ladder)
+    means, errors = ladder.table()
     if not errors.any() and np.ptp(means, axis=0).any():
         return None
-    reason = diagnose(
-        level.largest, lambda: run_plan(Plan(level.chain, 1, "mc", None, None), USUAL_REPLICATIONS, 0, 1, False)
-    )
+    reason = diagnose(level.best, lambda: single_paths(level.chain))
     return reason and f"at {level.steps:,} steps, {reason}"

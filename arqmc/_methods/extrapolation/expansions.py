@@ -12,6 +12,7 @@ import numpy as np
 from ..._support.checks import Floats
 
 TERMS = 5
+AHEAD = 2  # levels beyond the finest, that a round may add
 RATIOS = 2.0 ** -np.array([1.5, 2.5, 3.5, 5, 7, 10])  # at the finest level: from barely asymptotic to a pure power
 MAX_RATIO = 4  # a level so coarse that the terms grow this fast already says nothing, and more would only lose digits
 WRONG_ORDER = 1e-3  # the prior probability that a given order is wrong
@@ -36,8 +37,8 @@ EXPANSIONS = (
     Expansion(2, 2, 0.08),  # symmetric rules, such as the trapezoid
     Expansion(1, 0.5, 0.05),
     Expansion(1.5, 0.5, 0.03),
-    Expansion(1, 1, 0.005, hidden=0.05),  # Euler's scheme with a distant barrier
-    Expansion(2, 1, 0.02, hidden=0.3),  # a symmetric rule on Euler's paths
+    Expansion(1, 1, 0.06, hidden=0.1),  # Euler's scheme with a distant barrier
+    Expansion(2, 1, 0.08, hidden=0.3),  # a symmetric rule on Euler's paths
     *(Expansion(order, order, 0.01, roughness=1) for order in (0.5, 1, 2)),  # a kink that falls between grid points
     # Any other order. These lie a factor 1.26 apart, so that their spreads meet, and those below 1/2 are rare.
     *(
@@ -50,7 +51,7 @@ EXPANSIONS = (
 class Forms(NamedTuple):
     """The first axis of each array runs over the expansions and their ratios."""
 
-    terms: Floats  # [form, level, term], for the levels that were run and the next
+    terms: Floats  # [form, level, term], for the levels that were run and those ahead
     log_priors: Floats
     orders: Floats
 
@@ -71,7 +72,7 @@ def forms(levels: int, order: float | None) -> Forms:
 
 def _terms(expansion: Expansion, ratio: float, levels: int) -> Floats:
     order, gap, _, hidden, spread, roughness = expansion
-    h = 2.0 ** np.arange(levels - 1, -2, -1)[:, None]
+    h = 2.0 ** np.arange(levels - 1, -1 - AHEAD, -1)[:, None]
     powers = h**order * np.minimum(ratio * h**gap, MAX_RATIO) ** np.arange(TERMS)
     # An order that is off by e multiplies the first term by h ** e, whose Taylor series in e these begin.
     shifts = powers[:, :1] * (spread * np.log(h)) ** [1, 2, 3, 4] / [1, 1, 2, 6]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._support.checks import Floats
-from .expansions import forms
+from .expansions import AHEAD, forms
 
 MIN_LEVELS = 4  # three give an order and a limit, and one more checks them
 MAX_FITTED = 7  # the finest levels; coarser ones say little more
@@ -24,17 +24,17 @@ NEGLIGIBLE = 1e-6  # a posterior probability
 # The prior is only a guess, and a run stops when its interval looks narrow, so a 95% interval gets this margin.
 CREDIBILITY, SAFETY = 0.97, 1.25
 
-SIGNIFICANT = 5  # standard errors; the order that two such differences give is good to about 0.3
+SIGNIFICANT, PRECISE = 5, 30  # standard errors; the order that two precise differences give is good to about 0.05
 SHRINKING = 0.85  # differences that fall more slowly than this, an order of 0.1 to 0.2, might as well diverge
 SAME_ORDER = 0.2  # the gap within which two orders count as one
 
 
 class Posterior(NamedTuple):
-    """Of the limit. Levels that were not fitted have zeros in the arrays."""
+    """Of the limit. Levels that were not fitted have no weight."""
 
     weights: Floats  # of the levels' means in the estimate
     radius: float  # the half-width of its 95% interval; infinite if the differences do not shrink, or no form fits
-    covariance: Floats  # of the exact means of the levels, of the next level's, and of the limit, over radius ** 2
+    expected: Floats  # the exact means of the levels and of those ahead, under the likeliest form
     order: float  # NaN if no bias shows
 
     @property
@@ -46,25 +46,26 @@ def posterior(means: Floats, errors: Floats, order: float | None) -> Posterior:
     """From as many of the finest levels as some form fits."""
     count, y = len(means), means - means[-1]
     if not y.any() and not errors.any():
-        return _finest(count, 0.0)
+        return _finest(means, 0.0)
     unit = max(np.abs(y[-3:]).max(), errors[-1], ROUNDING * abs(means[-1])) or np.abs(y).max() or errors.max()
     errors = np.maximum(errors, np.maximum(ROUNDING * np.abs(means), RESOLUTION * np.maximum(np.abs(y), unit)))
     steps = np.diff(y)
-    clear = np.abs(steps) > SIGNIFICANT * np.hypot(errors[1:], errors[:-1])
+    scores = np.abs(steps) / np.hypot(errors[1:], errors[:-1])
+    clear = scores > SIGNIFICANT
     shrinks = not clear[-1] or abs(steps[-1]) < SHRINKING * np.abs(steps[-3:-1]).max()
     for dropped in range(max(count - MAX_FITTED, 0), count - MIN_LEVELS + 1) if shrinks else ():
         if errors[dropped:].max() < UNSTABLE * unit and (
             fit := _fit(y[dropped:] / unit, errors[dropped:] / unit, order)
         ):
-            shown = _order_shown(np.where(clear, steps, np.nan), fit.order) if clear.any() else math.nan
-            weights, covariance = (np.pad(each, (dropped, 0)) for each in (fit.weights, fit.covariance))
-            return Posterior(weights, fit.radius * unit, covariance, shown)
-    return _finest(count, math.inf)
+            shown = _order_shown(np.where(scores > PRECISE, steps, np.nan), fit.order) if clear.any() else math.nan
+            expected = np.concatenate([means[:dropped], means[-1] + unit * fit.expected])
+            return Posterior(np.pad(fit.weights, (dropped, 0)), fit.radius * unit, expected, shown)
+    return _finest(means, math.inf)
 
 
-def _finest(count: int, radius: float) -> Posterior:
+def _finest(means: Floats, radius: float) -> Posterior:
     """No extrapolation."""
-    return Posterior(np.eye(count)[-1], radius, np.eye(count + 2), math.nan)
+    return Posterior(np.eye(len(means))[-1], radius, np.pad(means, (0, AHEAD), "edge"), math.nan)
 
 
 def _order_shown(steps: Floats, likeliest: float) -> float:
@@ -84,12 +85,12 @@ def _fit(y: Floats, errors: Floats, order: float | None) -> Posterior | None:
 
     # The limit has a flat prior, which takes out the levels' weighted mean. What is left is whitened and diagonalized.
     pooling = errors**-2 / np.sum(errors**-2)
-    centre = (pooling @ terms[:, :-1])[:, None]
-    offsets = np.concatenate([terms - centre, -centre], axis=1)  # the levels, the next and the limit
-    left, singular, right = np.linalg.svd(offsets[:, :-2] / errors[:, None], full_matrices=False)
+    centre = (pooling @ terms[:, : len(y)])[:, None]
+    offsets = np.concatenate([terms - centre, -centre], axis=1)  # the levels, those ahead and the limit
+    left, singular, right = np.linalg.svd(offsets[:, : len(y)] / errors[:, None], full_matrices=False)
     reading = left.transpose(0, 2, 1) @ ((np.eye(len(y)) - pooling) / errors[:, None])
     seen = offsets @ right.transpose(0, 2, 1)
-    unseen = offsets - seen @ right
+    unseen = np.sum((offsets[:, -1:] - seen[:, -1:] @ right) ** 2, axis=(1, 2))  # of the limit
 
     # From here on, the axes run over forms, sizes and singular directions.
     prior, singular, data = SIZES[:, None] ** 2, singular[:, None], (reading @ y)[:, None]
@@ -104,22 +105,15 @@ def _fit(y: Floats, errors: Floats, order: float | None) -> Posterior | None:
     weights = pooling + np.einsum("fk,fkl->l", np.einsum("fs,fsk->fk", chances, gains) * seen[:, -1], reading)
     weights[-1] += 1 - weights.sum()  # rounding here would be multiplied by the levels' common value
 
-    # Each likely pair of form and size gives a normal distribution, with these centres and roots of its covariance.
+    # Each likely pair of form and size gives the limit a normal distribution.
     form, size = np.nonzero(chances > NEGLIGIBLE)
-    chance, noise = chances[form, size], 1 / np.sum(errors**-2)
     centres = pooling @ y + np.einsum("mtk,mk->mt", seen[form], (gains * data)[form, size])
-    roots = np.dstack([seen[form] / np.sqrt(variances[form, size, None]), unseen[form]]) * SIZES[size, None, None]
-    misses, spreads = centres[:, -1] - weights @ y, np.sqrt(noise + np.sum(roots[:, -1] ** 2, axis=1))
-    radius = SAFETY * _credible_radius(chance, misses, spreads)
-
-    # The few pairs that reach far beyond the radius would rule a covariance, so they count only as far as that.
-    share = chance * np.minimum(1, (radius / SAFETY) ** 2 / (misses**2 + spreads**2))
-    centres -= share @ centres / share.sum()
-    roots = np.dstack([roots, centres[:, :, None]]) * np.sqrt(share)[:, None, None]
-    covariance = (np.tensordot(roots, roots, axes=([0, 2], [0, 2])) + noise) / radius**2
+    bias_variances = SIZES[size] ** 2 * (np.sum(seen[form, -1] ** 2 / variances[form, size], axis=1) + unseen[form])
+    spreads = np.sqrt(1 / np.sum(errors**-2) + bias_variances)
+    radius = SAFETY * _credible_radius(chances[form, size], centres[:, -1] - weights @ y, spreads)
     distinct, which = np.unique(orders, return_inverse=True)
     likeliest = distinct[np.bincount(which, chances.sum(axis=1)).argmax()]
-    return Posterior(weights, radius, covariance, likeliest)
+    return Posterior(weights, radius, centres[chances[form, size].argmax(), :-1], likeliest)
 
 
 def _credible_radius(chances: Floats, means: Floats, deviations: Floats) -> float:

@@ -43,6 +43,11 @@ class PowerLaw(NamedTuple):
         return self.level - self.slope * math.log(n)
 
 
+def has_ties(sample: Floats) -> bool:
+    """Whether it looks like a small count, of which a few more could all be equal."""
+    return len(np.unique(sample)) < len(sample) * 3 / 4
+
+
 def pooled_skewness(samples: Sequence[Floats]) -> float:
     """The size of the skewness that samples of different scales share."""
     deviations = [(sample - sample.mean()) / np.ptp(sample) for sample in samples if np.ptp(sample) > 0]

@@ -15,7 +15,7 @@ from ..._results.estimate import Estimate, with_rows
 from ..._support import checks
 from ..._support.checks import Floats, Seed
 from ..._support.warnings import warn
-from .pilots import PowerLaw, pooled_skewness
+from .pilots import PowerLaw, has_ties, pooled_skewness
 from .sequential import StoppingRule, Tolerance, joined, padded, student_quantile
 
 # From n, the replications, a generator and what to report progress to. Replicates are independent and unbiased.
@@ -228,8 +228,7 @@ class Planner:
         skewness, last = self._skewness(tolerance), self._samples()[-1][:, np.argmax(self.weights(tolerance))]
         if skewness > CLEAR_SKEW:
             return SKEWED_REPLICATIONS
-        has_ties = len(np.unique(last)) < len(last) * 3 / 4  # a few more of a count could all be equal
-        is_symmetric = skewness < SUSPECT_SKEW and self._seen >= SYMMETRY_SAMPLE and not has_ties
+        is_symmetric = skewness < SUSPECT_SKEW and self._seen >= SYMMETRY_SAMPLE and not has_ties(last)
         return SYMMETRIC_REPLICATIONS if is_symmetric else MIN_REPLICATIONS
 
     def _affordable(self, n: int) -> int:

@@ -29,6 +29,11 @@ UNTUNED = "none, as it would not pay"
 RunOf = Callable[[BaseChain, int, int, np.random.Generator, Progress], Estimate]
 
 
+def race_size(n: int) -> int:
+    """For a run of n chains."""
+    return min(max(n // SHRINKING, MIN_RACE_N), MAX_RACE_N)
+
+
 def tune_if_it_pays(planner: Planner, tolerance: Tolerance, chain: BaseChain, default: Candidate, run: RunOf) -> str:
     """Switch the planner to better settings, if a race is worth its work and finds any. It says what it did."""
 
@@ -38,8 +43,7 @@ def tune_if_it_pays(planner: Planner, tolerance: Tolerance, chain: BaseChain, de
 
     # The first pilot says whether to look closer. The second, at the race's size, is also the default's entry.
     plan = planner.guess(tolerance)
-    wanted = min(max(plan.n // SHRINKING, MIN_RACE_N), MAX_RACE_N)
-    size = max([n for n in planner.sizes if n <= wanted], default=planner.sizes[0])
+    size = max([n for n in planner.sizes if n <= race_size(plan.n)], default=planner.sizes[0])
     if RACE_SHARE * plan.work < planner.cost(size, MIN_RACE) / 2:
         return UNTUNED
     entry = planner.pilot(size)
