@@ -1,12 +1,13 @@
 """`extrapolate`: its time against QMCPy's multilevel methods; with `synthetic` or `models`, its coverage over seeds.
 
-`python -m benchmarks.extrapolation models 40` takes over an hour.
+The times take about ten minutes, and `python -m benchmarks.extrapolation models 40` about twenty.
 """
 
 import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 from unittest import mock
 
@@ -19,6 +20,7 @@ from .discretized import MODELS, asian
 from .timing import report
 
 TOLERANCES = (1e-4, 2e-5)
+SEEDS = range(10)
 MLMC_TOLERANCE = 2e-3  # its time at the others is projected from this one, as 1 / tolerance ** 2
 
 # In units of the tolerance.
@@ -37,50 +39,55 @@ BIASES: dict[str, Callable[[int], float]] = {
 NOISE = 0.1  # the standard error from 2^18 chains
 
 
-def multilevel(criterion: Any, tolerance: float, paths: str) -> float:
+def multilevel(criterion: Any, paths: str, tolerance: float, seed: int) -> float:
     """QMCPy's own option, with its defaults but for a 95% interval."""
-    sampler = qmcpy.IIDStdUniform(seed=1) if criterion is qmcpy.CubMLMC else qmcpy.DigitalNetB2(seed=1, replications=32)
+    is_plain = criterion is qmcpy.CubMLMC
+    sampler = qmcpy.IIDStdUniform(seed=seed) if is_plain else qmcpy.DigitalNetB2(seed=seed, replications=32)
     option = qmcpy.FinancialOption(sampler, start_price=2, strike_price=2, interest_rate=0.05, decomp_type=paths)
     return criterion(option, abs_tol=tolerance, alpha=0.05).integrate()[0]
 
 
-def timed(solve: Callable[..., float], *arguments: Any) -> tuple[float, str]:
+def ours(order: float | None, tolerance: float, seed: int) -> float:
+    return arqmc.extrapolate(asian, atol=tolerance, order=order, rng=seed, progress=False).mean
+
+
+def timed(solve: Callable[[float, int], float], tolerance: float, seed: int) -> tuple[float, bool]:
+    """The seconds, and whether the error is within the tolerance."""
     start = time.perf_counter()
-    value = solve(*arguments)
-    return time.perf_counter() - start, f"{abs(value - MODELS[asian][0]):.1e}"
-
-
-def ours(tolerance: float, order: float | None) -> float:
-    return arqmc.extrapolate(asian, atol=tolerance, order=order, rng=1, progress=False).mean
+    value = solve(tolerance, seed)
+    return time.perf_counter() - start, abs(value - MODELS[asian][0]) <= tolerance
 
 
 def race() -> Iterator[list[object]]:
-    plain, _ = timed(multilevel, qmcpy.CubMLMC, MLMC_TOLERANCE, "PCA")
+    plain, _ = timed(partial(multilevel, qmcpy.CubMLMC, "PCA"), MLMC_TOLERANCE, 1)
     for tolerance in TOLERANCES:
-        times = {
-            "extrapolate": timed(ours, tolerance, None),
-            "extrapolate(order=2)": timed(ours, tolerance, 2),
-            "CubMLQMC, principal components": timed(multilevel, qmcpy.CubMLQMC, tolerance, "PCA"),
+        solvers = {
+            "extrapolate": partial(ours, None),
+            "extrapolate(order=2)": partial(ours, 2),
+            "CubMLQMC, principal components": partial(multilevel, qmcpy.CubMLQMC, "PCA"),
+            "CubMLQMCCont, principal components": partial(multilevel, qmcpy.CubMLQMCCont, "PCA"),
         }
-        if tolerance == max(TOLERANCES):  # at the finer one, these would take too long
-            times["CubMLQMCCont, principal components"] = timed(multilevel, qmcpy.CubMLQMCCont, tolerance, "PCA")
-            times["CubMLQMC, step by step"] = timed(multilevel, qmcpy.CubMLQMC, tolerance, "Cholesky")
-        times["CubMLMC, projected"] = plain * (MLMC_TOLERANCE / tolerance) ** 2, ""
-        for name, (seconds, error) in times.items():
-            yield [f"{tolerance:g}", name, error, seconds, seconds / times["extrapolate"][0]]
+        if tolerance == max(TOLERANCES):  # at the finer one, it would take too long
+            solvers["CubMLQMC, step by step"] = partial(multilevel, qmcpy.CubMLQMC, "Cholesky")
+        seconds, within = np.transpose([[timed(each, tolerance, seed) for each in solvers.values()] for seed in SEEDS])
+        for name, times, hits in zip(solvers, seconds, within, strict=True):
+            yield [f"{tolerance:g}", name, int(hits.sum()), times.mean(), times.max(), times.mean() / seconds[0].mean()]
+        projected = plain * (MLMC_TOLERANCE / tolerance) ** 2
+        yield [f"{tolerance:g}", "CubMLMC, projected", "", projected, "", projected / seconds[0].mean()]
 
 
 def coverage(name: str, make: Callable[[int], Any], exact: float, tolerance: float, seeds: range) -> list[object]:
     """A run that warns counts as not covering."""
-    covered, warned, orders, finest = 0, 0, [], []
+    covered, warned, orders, finest, errors = 0, 0, [], [], []
     for seed in seeds:
         with warnings.catch_warnings(record=True, action="always", category=arqmc.ReliabilityWarning) as caught:
             result = arqmc.extrapolate(make, atol=tolerance, rng=seed, progress=False)
         low, high = result.confidence_interval()
         covered, warned = covered + (low <= exact <= high and not caught), warned + bool(caught)
+        errors.append(abs(result.mean - exact) / tolerance)
         orders.append(result.order)
         finest.append(max(result.levels))
-    return [name, len(seeds), covered, warned, float(np.median(orders)), int(np.median(finest))]
+    return [name, len(seeds), covered, warned, float(np.median(orders)), int(np.median(finest)), max(errors)]
 
 
 def synthetic(name: str, seeds: range) -> list[object]:
@@ -90,16 +97,19 @@ def synthetic(name: str, seeds: range) -> list[object]:
         steps, deviation = plan.chain.steps, 4 * NOISE * (2**14 / plan.n) ** 0.75
         return arqmc.Estimate(rng.normal(BIASES[name](steps), deviation, replications), n=plan.n, work=steps)
 
+    def make(steps: int) -> arqmc.BaseChain:
+        """Its dimensions suggest that rate, and it has nothing left to tune."""
+        return arqmc.TunedChain(arqmc.Chain([0, 0], lambda x, u, j: x, d=2, steps=steps))
+
     with mock.patch("arqmc._methods.extrapolation.call.run_plan", run_plan):
-        return coverage(name, lambda steps: arqmc.Chain(0, lambda x, u, j: x, steps=steps), 0, 1, seeds)
+        return coverage(name, make, 0, 1, seeds)
 
 
 if __name__ == "__main__":
-    columns = ["seeds", "covered", "warned", "median order", "median finest steps"]
+    columns = ["seeds", "covered", "warned", "median order", "median finest steps", "largest error over tolerance"]
     if len(sys.argv) == 1:
-        report(
-            "A continuous Asian option, on one core", ["tolerance", "method", "error", "seconds", "over ours"], race()
-        )
+        headers = ["tolerance", "method", "within it", "mean seconds", "longest", "mean over ours"]
+        report(f"A continuous Asian option, on one core, over {len(SEEDS)} seeds", headers, race())
     elif sys.argv[1] == "synthetic":
         report("Synthetic levels", ["bias", *columns], (synthetic(name, range(int(sys.argv[2]))) for name in BIASES))
     else:

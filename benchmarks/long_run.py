@@ -18,16 +18,17 @@ class Problem(NamedTuple):
     chain: arqmc.BaseChain
     cost: Callable[[Any], Any]
     exact: Any
+    atol: float  # a tolerance to reach
 
 
 def autoregression(coefficient: float = 0.99, start: float = 1000.0) -> Problem:
     chain = arqmc.Chain(start, lambda x, u, j: coefficient * x + inversion.normal(u[:, 0]))
-    return Problem(chain, lambda x: {"mean": x, "square": x**2}, [0, 1 / (1 - coefficient**2)])
+    return Problem(chain, lambda x: {"mean": x, "square": x**2}, [0, 1 / (1 - coefficient**2)], 0.05)
 
 
 def queue(load: float = 0.9) -> Problem:
     """The wait in an M/M/1 queue that starts empty."""
-    return Problem(arqmc.models.MM1Queue(load), lambda x: x, load**2 / (1 - load))
+    return Problem(arqmc.models.MM1Queue(load), lambda x: x, load**2 / (1 - load), 0.02)
 
 
 def gibbs() -> Problem:
@@ -45,7 +46,7 @@ def gibbs() -> Problem:
         return np.column_stack([a, b, squares / 2 / inversion.gamma(u[:, 2], len(t) / 2)])
 
     line, (squares,), *_ = np.linalg.lstsq(np.vander(t, 2, increasing=True), y)
-    return Problem(arqmc.Chain([50.0, -20.0, 1.0], sweep, d=3), lambda x: x, [*line, squares / (len(t) - 4)])
+    return Problem(arqmc.Chain([50.0, -20.0, 1.0], sweep, d=3), lambda x: x, [*line, squares / (len(t) - 4)], 5e-4)
 
 
 PROBLEMS: dict[str, Callable[[], Problem]] = {"autoregression": autoregression, "queue": queue, "Gibbs sampler": gibbs}
@@ -95,6 +96,11 @@ if __name__ == "__main__":
         from .timing import report
 
         seeds = int(sys.argv[1])
-        rows = ([name, *coverage(make(), seeds, n=256, replications=16)] for name, make in PROBLEMS.items())
-        headers = ["chain", "burn-in", "covered, %", "warned, %", "mean error over standard error"]
-        report(f"Time averages at n = 256 with 16 replications, over {seeds} seeds", headers, rows)
+        rows = (
+            [name, ", ".join(f"{key}={value}" for key, value in options.items()), *coverage(problem, seeds, **options)]
+            for name, make in PROBLEMS.items()
+            for problem in [make()]
+            for options in ({"n": 256, "replications": 16}, {"atol": problem.atol})
+        )
+        headers = ["chain", "given", "burn-in", "covered, %", "warned, %", "mean error over standard error"]
+        report(f"Time averages over {seeds} seeds", headers, rows)

@@ -12,6 +12,7 @@ COPY = Path("build/mutants")
 TESTS = {
     "curves": "curves",
     "coupling": "methods/test_steady_state.py",
+    "extrapolation": "methods/test_extrapolation.py",
     "stopping": "methods/test_stopping.py",
     "tuning/": "methods/test_tuning.py",
     "together": "methods/test_tuning.py",
@@ -153,6 +154,20 @@ MUTANTS = {
     "continue at a payoff's cap": ("_methods/stopping/fitting.py", "> top) < MIN_STATES", "> top) < np.inf"),
     "turn the dual's martingale round": ("_methods/stopping/dual.py", "gap - excess", "gap + excess"),
     "forget the dual's gap from continuing": ("_methods/stopping/dual.py", "np.maximum(gap, excess)", "gap"),
+    "leave the bias out of the interval": ("_methods/extrapolation/result.py", "low - self.bias", "low"),
+    "extrapolate levels that diverge": ("_methods/extrapolation/posterior.py", "SHRINKING = 0.85", "SHRINKING = 9"),
+    "fit a level that is too coarse": ("_methods/extrapolation/posterior.py", "if evidence < most:", "if best:"),
+    "rule out a slower term": ("_methods/extrapolation/expansions.py", "0.06, hidden=0.1", "0.06"),
+    "trust the error bar of four replicates": ("_methods/extrapolation/levels.py", "_among_neighbours(scaled),", "0,"),
+    "take few replications of a count": ("_methods/extrapolation/levels.py", "not any(map(has_ties, each))", "True"),
+    "take few skewed replications": ("_methods/extrapolation/levels.py", "< CLEAR_SKEW", "< np.inf"),
+    "give every level the race's sort": (
+        "_methods/extrapolation/tuner.py",
+        "self.default.taking(*alike).applied_to",
+        "winner.applied_to",
+    ),
+    "count a tick's cost too long": ("_chains/jump/weights.py", "more / self.bound", "at_least / self.bound"),
+    "pass over a rate above the bound": ("_chains/jump/events.py", "(1 + ROUNDING)", "1e9"),
     "give two workers one stream": ("_engine/workers.py", "yield seed\n", "yield seeds[len(taken) - 1]\n"),
 }
 

@@ -25,9 +25,9 @@ from .averaging import time_average
 from .coupling import problems
 from .coupling.propp_wilson import ProppWilson
 from .planning import Run, Tolerance, to_tolerance
+from .runs import REPLICATIONS
 
 ALGORITHMS = ("average", "backward", "forward", None)
-REPLICATIONS = 32
 
 
 def steady_state(

@@ -127,6 +127,19 @@ def test_unstable_coarse_levels_are_left_out():
     assert_holds(extrapolate(with_bias(lambda s: 1e100 if s < 16 else 1 / s), atol=1e-3, rng=1), 0, 1e-3)
 
 
+def test_a_level_that_is_too_coarse_does_not_decide_the_order():
+    """A stiff equation's first level is far off, yet not so far that an order of 4 could not explain it."""
+    steps = 2.0 ** np.arange(4, 11)
+    means = np.where(steps > 16, 500 / steps + 14000 / steps**2, 4.5e8)
+    fit = posterior(means, np.where(steps > 16, 0.2, 1e3), None)
+    assert (fit.dropped, fit.order) == (1, 1) and abs(fit.weights @ means) < fit.radius < 2
+
+
+def test_precise_levels_that_fit_an_expansion_are_all_kept():
+    steps = 2.0 ** np.arange(2, 9)
+    assert posterior(1000 / steps + 900 / steps**2, np.full(7, 0.01), None).dropped == 0
+
+
 @pytest.mark.parametrize("bias", [np.log, np.sqrt, lambda s: (-1) ** np.log2(s)])
 def test_levels_that_do_not_settle(bias):
     with pytest.warns(ReliabilityWarning, match="do not settle"):
@@ -203,7 +216,11 @@ def test_a_slower_term_beneath_a_faster_one_is_allowed_for():
 
 @pytest.mark.parametrize(
     ("cost", "atol", "is_few"),
-    [(arqmc.inversion.normal, 2e-3, True), (lambda u: u < 1e-3, 5e-5, False), (lambda u: np.exp(3 * arqmc.inversion.normal(u)), 5, False)],
+    [
+        (arqmc.inversion.normal, 2e-3, True),
+        (lambda u: u < 1e-3, 5e-5, False),
+        (lambda u: np.exp(3 * arqmc.inversion.normal(u)), 5, False),
+    ],
     ids=["normal", "a small count", "skewed"],
 )
 def test_few_replications_are_taken_only_where_they_give_an_error_bar(cost, atol, is_few):

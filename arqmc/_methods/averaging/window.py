@@ -11,13 +11,13 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..._support.checks import Floats
+from ..runs import REPLICATIONS
 from .mixing import ROUNDING, Mixing
 
 BATCHES = 8
 HOP_UNIT = 12  # a hop that is a multiple of this cancels the periods 2, 3, 4, 6, 8 and 12 exactly
 EARLY_BATCHES = (1, 2, 4)  # the test compares so many with the rest: a short transient shows in one, a trend in half
 FALSE_ALARMS = 0.01  # of the test, over all its comparisons and outputs
-USUAL_REPLICATIONS = 32
 NOISELESS = 1e-7  # the relative drift that a deterministic cost may keep, as it has no error bar to compare with
 
 
@@ -31,7 +31,7 @@ class Window(NamedTuple):
         """A window about as long as the burn-in, which is near the best where the variance falls faster than 1 / n."""
         # The start's effect falls by a factor e in each autocorrelation time, and must get below the standard error.
         # That is about 1 / n of the cost's spread for each replication of an array, and 1 / sqrt(n) otherwise.
-        precision = math.sqrt(USUAL_REPLICATIONS) * (n if method == "array" else math.sqrt(n))
+        precision = math.sqrt(REPLICATIONS) * (n if method == "array" else math.sqrt(n))
         needed = mixing.settled + math.ceil(mixing.autocorrelation_time * math.log(precision))
         hop = HOP_UNIT * max(1, math.ceil(max(needed, burn_in or 0) / (BATCHES + 1) / HOP_UNIT))
         # With a lead-in, the test sees a transient before it is large enough to matter. A user's burn-in may be just

@@ -32,17 +32,25 @@ class Round(NamedTuple):
     work: float
 
 
-def next_round(
-    ladder: Ladder, fit: Posterior, errors: Floats, excess: float, order: float | None, budget: float
-) -> Round | None:
-    """For an output with these errors at the levels, whose interval is `excess` times too wide.
+class Need(NamedTuple):
+    """Of the output that is farthest from its tolerance."""
 
-    It is the cheapest round that meets the tolerance or, if the budget allows none, comes near enough.
+    fit: Posterior
+    errors: Floats  # of its levels
+    excess: float  # its half-width over its tolerance
+    order: float | None  # as given
+
+
+def next_round(ladder: Ladder, need: Need, budget: float, *, must_rise: bool) -> Round | None:
+    """The cheapest round that meets the tolerance or, if the budget allows none, comes near enough.
+
+    One that `must_rise` has a new level, if there is room for it.
     """
-    radius_after = functools.partial(_radius_after, ladder, fit.expected, errors, order)
-    count, aim = len(ladder.levels), AIM * fit.radius / excess
-    finest_places = range(max(count - 2, MIN_LEVELS - 1), min(count + AHEAD, MAX_LEVELS))
-    families = [rounds for finest in finest_places if (rounds := _rounds(ladder, finest, budget))]
+    radius_after, fit = functools.partial(_radius_after, ladder, need), need.fit
+    count, aim = len(ladder.levels), AIM * fit.radius / need.excess
+    lowest = count if must_rise and count < MAX_LEVELS else max(count - 2, MIN_LEVELS - 1)
+    finest_places = range(lowest, min(count + AHEAD, MAX_LEVELS))
+    families = [rounds for finest in finest_places if (rounds := _rounds(ladder, fit.dropped, finest, budget))]
     if not families:
         return None
     reaches = [radius_after(rounds[-1]) for rounds in families]
@@ -67,15 +75,15 @@ def _first(rounds: list[Round], is_enough: Callable[[Round], bool]) -> Round | N
     return rounds[bisect.bisect_left(rounds, True, hi=len(rounds) - 1, key=is_enough)]
 
 
-def _rounds(ladder: Ladder, finest: int, budget: float) -> list[Round]:
-    """Ever larger rounds up to that level. If none has a work within the bounds, the nearest."""
+def _rounds(ladder: Ladder, coarsest: int, finest: int, budget: float) -> list[Round]:
+    """Ever larger rounds of the levels between these. If none has a work within the bounds, the nearest."""
     sizes, precisions = ladder.sizes, np.pad(ladder.precisions, (0, AHEAD)).tolist()
     costs = [level.cost for level in ladder.levels] + [ladder.levels[-1].cost * 2 ** (k + 1) for k in range(AHEAD)]
     scale, least = sizes.precision(sizes.at_most(0, ladder.fewest)), MIN_WORK * ladder.work
     rounds: list[Round] = []
     while scale < SCALE_STEP * sizes.most_precise:
         runs = {}
-        for place in range(max(finest + 1 - MAX_FITTED, 0), finest + 1):
+        for place in range(max(finest + 1 - MAX_FITTED, coarsest), finest + 1):
             wanted = min(scale * TAPER ** (finest - place), sizes.most_precise)
             if wanted > MIN_GAIN * precisions[place]:
                 runs[place] = sizes.cheapest(wanted - precisions[place], ladder.fewest)
@@ -88,11 +96,12 @@ def _rounds(ladder: Ladder, finest: int, budget: float) -> list[Round]:
     return [planned for planned in rounds if planned.work >= least] or rounds[-1:]
 
 
-def _radius_after(ladder: Ladder, means: Floats, errors: Floats, order: float | None, planned: Round) -> float:
+def _radius_after(ladder: Ladder, need: Need, planned: Round) -> float:
     """A new level is taken to be as noisy as the finest."""
-    deviations = np.pad(errors * np.sqrt(ladder.precisions), (0, AHEAD), "edge")
+    deviations = np.pad(need.errors * np.sqrt(ladder.precisions), (0, AHEAD), "edge")
     precisions = np.pad(ladder.precisions, (0, AHEAD))
     for place, size in planned.sizes.items():
         precisions[place] += ladder.sizes.precision(size)
-    is_run = precisions > 0
-    return posterior(means[is_run], deviations[is_run] / np.sqrt(precisions[is_run]), order).radius
+    fitted = slice(need.fit.dropped, np.count_nonzero(precisions))
+    after = deviations[fitted] / np.sqrt(precisions[fitted])
+    return posterior(need.fit.expected[fitted], after, need.order, is_forecast=True).radius

@@ -1,6 +1,7 @@
 """`extrapolate`."""
 
 import functools
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -25,7 +26,7 @@ from ..planning.planner import ENOUGH_IF_EQUAL, MIN_REPLICATIONS
 from ..runs import run_plan, single_paths
 from ..tuning.candidates import default_candidate
 from ..tuning.work import overhead, usual_slope
-from .allocation import next_round
+from .allocation import Need, next_round
 from .levels import MAX_LEVELS, Ladder, weighted_sum
 from .posterior import MIN_LEVELS, SAME_ORDER, Posterior, posterior
 from .result import Extrapolation
@@ -35,6 +36,7 @@ from .tuner import Tuner
 FIRST_N = 2**10
 DEFAULT_MAX_N = 2**24
 MAX_UNSETTLED = 5  # new levels in a row that do not settle, after which no more are tried
+WIDENING = 2  # of an interval, which shows that the levels are too coarse for their precision, so that one is added
 GROWTH = 6  # a round's work, at most, over all the work before it, so that a plan never rests on much smaller runs
 
 # In steps of one chain. The first is some minutes of NumPy, and grows with a larger max_n. The second is some seconds,
@@ -176,7 +178,7 @@ def _climb(
         ladder.spend(place, least)
     if not np.ptp([level.best.replicates for level in levels], axis=(0, 1)).any():  # it may be a rare event
         ladder.spend(MIN_LEVELS - 1, ladder.sizes.at_most(ENOUGH_IF_EQUAL, MIN_REPLICATIONS))
-    patience = max(PATIENCE, 16 * ladder.work)
+    patience, nearest = max(PATIENCE, 16 * ladder.work), math.inf
     while True:
         means, errors = ladder.table()
         fits = [posterior(*columns, order) for columns in zip(means.T, errors.T, strict=True)]
@@ -189,14 +191,15 @@ def _climb(
             ladder.spend(len(levels), least)
             unsettled += 1
             continue
-        if ladder.work > patience and ladder.work * excess.max() > max_work:
+        unsettled, worst = 0, excess.argmax()
+        has_widened, nearest = excess[worst] > WIDENING * nearest, min(nearest, excess[worst])
+        if ladder.work > patience and ladder.work * nearest > max_work:
             return fits
-
-        unsettled, worst, budget = 0, excess.argmax(), min(GROWTH * ladder.work, max_work - ladder.work)
-        planned = next_round(ladder, fits[worst], errors[:, worst], excess[worst], order, budget)
+        need = Need(fits[worst], errors[:, worst], excess[worst], order)
+        planned = next_round(ladder, need, min(GROWTH * ladder.work, max_work - ladder.work), must_rise=has_widened)
         if planned is None:
             return fits
-        if tuner is None or not tuner.switch_if_it_pays(planned, (excess / excess.max()) ** 2):
+        if tuner is None or not tuner.switch_if_it_pays(planned, (excess / excess[worst]) ** 2):
             for place, size in planned.sizes.items():
                 ladder.spend(place, size)
 

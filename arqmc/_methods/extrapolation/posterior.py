@@ -18,6 +18,7 @@ SIZES = 2.0 ** np.arange(-12, 4.1)  # of the bias at the finest level, as tried,
 ROUNDING = 1e-14  # relative to the levels: their least error, if they have no noise
 RESOLUTION = 1e-7  # relative to their differences: the least error that the linear algebra keeps apart from zero
 UNSTABLE = 1e4  # a coarse level whose error is this many times the last differences is left out
+TOO_COARSE = 0.01  # the prior probability that a level is, over the span of the logarithms of its distances
 MISFIT = 40  # a chi-square that 6 degrees of freedom pass once in a million times
 NEGLIGIBLE = 1e-6  # a posterior probability
 
@@ -30,37 +31,57 @@ SAME_ORDER = 0.2  # the gap within which two orders count as one
 
 
 class Posterior(NamedTuple):
-    """Of the limit. Levels that were not fitted have no weight."""
+    """Of the limit."""
 
     weights: Floats  # of the levels' means in the estimate
     radius: float  # the half-width of its 95% interval; infinite if the differences do not shrink, or no form fits
     expected: Floats  # the exact means of the levels and of those ahead, under the likeliest form
     order: float  # NaN if no bias shows
+    dropped: int = 0  # the coarsest levels, which were not fitted
 
     @property
     def settles(self) -> bool:
         return self.radius < math.inf
 
 
-def posterior(means: Floats, errors: Floats, order: float | None) -> Posterior:
-    """From as many of the finest levels as some form fits."""
+def posterior(means: Floats, errors: Floats, order: float | None, *, is_forecast: bool = False) -> Posterior:
+    """From the finest levels, down to one that is likelier to be too coarse for any expansion than to fit theirs.
+
+    Means that are a forecast follow a form, so they are spared that test.
+    """
     count, y = len(means), means - means[-1]
     if not y.any() and not errors.any():
         return _finest(means, 0.0)
     unit = max(np.abs(y[-3:]).max(), errors[-1], ROUNDING * abs(means[-1])) or np.abs(y).max() or errors.max()
     errors = np.maximum(errors, np.maximum(ROUNDING * np.abs(means), RESOLUTION * np.maximum(np.abs(y), unit)))
-    steps = np.diff(y)
-    scores = np.abs(steps) / np.hypot(errors[1:], errors[:-1])
-    clear = scores > SIGNIFICANT
-    shrinks = not clear[-1] or abs(steps[-1]) < SHRINKING * np.abs(steps[-3:-1]).max()
-    for dropped in range(max(count - MAX_FITTED, 0), count - MIN_LEVELS + 1) if shrinks else ():
+    steps, noises = np.diff(y), np.hypot(errors[1:], errors[:-1])
+    scores = np.abs(steps) / noises
+    if scores[-1] > SIGNIFICANT and abs(steps[-1]) >= SHRINKING * np.abs(steps[-3:-1]).max():
+        return _finest(means, math.inf)
+
+    # A level that is too coarse lies at a log-uniform distance from the next.
+    if_too_coarse = math.log(TOO_COARSE) + math.log(unit) - np.log(np.hypot(steps, noises))
+    best, most = None, -math.inf
+    for dropped in range(max(count - MAX_FITTED, 0), count - MIN_LEVELS + 1):
         if errors[dropped:].max() < UNSTABLE * unit and (
-            fit := _fit(y[dropped:] / unit, errors[dropped:] / unit, order)
+            found := _fit(y[dropped:] / unit, errors[dropped:] / unit, order)
         ):
-            shown = _order_shown(np.where(scores > PRECISE, steps, np.nan), fit.order) if clear.any() else math.nan
-            expected = np.concatenate([means[:dropped], means[-1] + unit * fit.expected])
-            return Posterior(np.pad(fit.weights, (dropped, 0)), fit.radius * unit, expected, shown)
-    return _finest(means, math.inf)
+            evidence = found[1] + if_too_coarse[:dropped].sum()
+            if evidence < most:
+                break
+            best, most = found[0]._replace(dropped=dropped), evidence
+            if is_forecast:
+                break
+    if best is None:
+        return _finest(means, math.inf)
+    precise = np.where(scores > PRECISE, steps, np.nan)[best.dropped :]
+    return Posterior(
+        np.pad(best.weights, (best.dropped, 0)),
+        best.radius * unit,
+        np.concatenate([means[: best.dropped], means[-1] + unit * best.expected]),
+        _order_shown(precise, best.order) if scores.max() > SIGNIFICANT else math.nan,
+        best.dropped,
+    )
 
 
 def _finest(means: Floats, radius: float) -> Posterior:
@@ -79,8 +100,8 @@ def _order_shown(steps: Floats, likeliest: float) -> float:
     return float(apparent.mean())
 
 
-def _fit(y: Floats, errors: Floats, order: float | None) -> Posterior | None:
-    """For levels in units of their last differences. None if no form fits them."""
+def _fit(y: Floats, errors: Floats, order: float | None) -> tuple[Posterior, float] | None:
+    """For levels in units of their last differences, with their log marginal likelihood. None if no form fits."""
     terms, log_priors, orders = forms(len(y), order)
 
     # The limit has a flat prior, which takes out the levels' weighted mean. What is left is whitened and diagonalized.
@@ -98,6 +119,8 @@ def _fit(y: Floats, errors: Floats, order: float | None) -> Posterior | None:
     chi_squares = np.sum(data**2 / variances, axis=2)
     logs = log_priors[:, None] - (chi_squares + np.log(variances).sum(axis=2)) / 2
     chances = np.exp(logs - logs.max())
+    scaling = np.log(math.sqrt(2 * math.pi) * errors).sum() + math.log(np.sum(errors**-2)) / 2
+    evidence = logs.max() + math.log(chances.sum()) - scaling
     chances /= chances.sum()
     if np.sum(chances * chi_squares) > MISFIT:
         return None
@@ -113,7 +136,7 @@ def _fit(y: Floats, errors: Floats, order: float | None) -> Posterior | None:
     radius = SAFETY * _credible_radius(chances[form, size], centres[:, -1] - weights @ y, spreads)
     distinct, which = np.unique(orders, return_inverse=True)
     likeliest = distinct[np.bincount(which, chances.sum(axis=1)).argmax()]
-    return Posterior(weights, radius, centres[chances[form, size].argmax(), :-1], likeliest)
+    return Posterior(weights, radius, centres[chances[form, size].argmax(), :-1], likeliest), evidence
 
 
 def _credible_radius(chances: Floats, means: Floats, deviations: Floats) -> float:
