@@ -43,7 +43,7 @@ def impatient(monkeypatch):
     ("name", "within"), [("autoregression", [0.005, 0.1]), ("queue", 0.03), ("Gibbs sampler", [2e-3, 3e-4, 3e-4])]
 )
 def test_slow_chains_with_known_means(name, within):
-    chain, cost, exact = long_run.PROBLEMS[name]()
+    chain, cost, exact, _ = long_run.PROBLEMS[name]()
     result = steady_state(chain, cost, 256, **FEW)
     assert_near(result, exact, within)
     assert result.algorithm == "average" and 0 < result.burn_in < result.work
