@@ -73,8 +73,10 @@ def extrapolate(
         The 95% interval's half-width is to be at most ``atol + rtol * |mean|`` for every output. Give either or both.
     order : float, optional
         The p of a bias like ``steps ** -p``, if it is known. That saves work. By default the levels show it.
-    method, points, sort, replications, rng, workers, progress : optional
-        As for `estimate`. They hold for every run of every level.
+    method, points, sort, rng, workers, progress : optional
+        As for `estimate`. They hold for every run of every level. What is not given is tuned, if that should pay.
+    replications : int, optional
+        Of every run. By default most have 4 to 7, which is the least work, but keeps only that many workers busy.
     n : int, optional
         Of each level's first run; by default 1,024. Later runs have this times a power of two.
     max_n : int, default 2**24
@@ -103,11 +105,11 @@ def extrapolate(
     Richardson's weights [2]_ cancel the first terms. Here the coefficients have normal priors, as in [3]_, so a term
     is cancelled as far as it shows above the noise. The exponents have a prior too, with most of its weight on the
     orders 1/2, 1 and 2. The estimate is the posterior mean of :math:`\mu`. The interval is 1.25 times as wide as the
-    97% credible one, and ``bias`` is what it adds to Student's. Each round of runs goes to the levels, old or new, that
-    shrink the posterior variance most for their work.
+    97% credible one, and ``bias`` is what it adds to Student's. Each round of runs, of old levels and new, is the
+    cheapest that would narrow the interval enough if the likeliest expansion were the true one.
 
-    No finite set of levels proves a limit. A slower term that the noise still hides is missed, and so is a feature of
-    the model that no level resolves.
+    No finite set of levels proves a limit. A slower term that the noise still hides can be missed, and so is a
+    feature of the model that no level resolves.
 
     References
     ----------
@@ -199,7 +201,7 @@ def _climb(
         planned = next_round(ladder, need, min(GROWTH * ladder.work, max_work - ladder.work), must_rise=has_widened)
         if planned is None:
             return fits
-        if tuner is None or not tuner.switch_if_it_pays(planned, (excess / excess[worst]) ** 2):
+        if tuner is None or not tuner.switch_if_it_pays(planned, (excess / excess[worst]) ** 2, need.fit.dropped):
             for place, size in planned.sizes.items():
                 ladder.spend(place, size)
 

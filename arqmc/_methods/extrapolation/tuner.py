@@ -19,7 +19,7 @@ from .allocation import Round
 from .levels import Ladder, Level
 from .sizes import Size
 
-COARSER = 4  # the race's level is this many below a round's finest, or else the second
+COARSER = 4  # the race's level is this many below a round's finest, but never the first
 RACE_SHARE = 0.04  # of a round's work. It is less than for `estimate`, as the round must be planned again
 SURVEY_SHARE = 0.25  # of the work of a level's run, that its survey may take
 
@@ -31,10 +31,13 @@ class Tuner:
         self.ladder, self.default, self.rng = ladder, default, rng
         self.chosen, self.has_raced, self.has_surveyed = default, False, False
 
-    def switch_if_it_pays(self, planned: Round, weights: Floats) -> bool:
-        """Whether the ladder has new settings, so that the round is out of date. Outputs count by their weights."""
+    def switch_if_it_pays(self, planned: Round, weights: Floats, dropped: int) -> bool:
+        """Whether the ladder has new settings, so that the round is out of date.
+
+        Outputs count by their `weights`. The `dropped` coarsest levels may be unstable, and so are not raced on.
+        """
         ladder, sizes, finest = self.ladder, self.ladder.sizes, max(planned.sizes)
-        level, largest = ladder.levels[max(finest - COARSER, 1)], planned.sizes[finest]
+        level, largest = ladder.levels[max(finest - COARSER, dropped, 1)], planned.sizes[finest]
         chain, n = level.chain, sizes.at_most(race_size(largest.n), 1).n
         budget = RACE_SHARE * planned.work / (level.cost * sizes.paths(Size(n, 1)))
         surveys = needs_survey(chain, self.default) and self._pays_for_survey(chain, largest)
