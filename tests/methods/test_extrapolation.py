@@ -132,7 +132,7 @@ def test_a_level_that_is_too_coarse_does_not_decide_the_order():
     steps = 2.0 ** np.arange(4, 11)
     means = np.where(steps > 16, 500 / steps + 14000 / steps**2, 4.5e8)
     fit = posterior(means, np.where(steps > 16, 0.2, 1e3), None)
-    assert (fit.dropped, fit.order) == (1, 1) and abs(fit.weights @ means) < fit.radius < 2
+    assert fit.dropped == 1 and 1 <= fit.order < 1.5 and abs(fit.weights @ means) < fit.radius < 2
 
 
 def test_precise_levels_that_fit_an_expansion_are_all_kept():

@@ -18,14 +18,14 @@ SIZES = 2.0 ** np.arange(-12, 4.1)  # of the bias at the finest level, as tried,
 ROUNDING = 1e-14  # relative to the levels: their least error, if they have no noise
 RESOLUTION = 1e-7  # relative to their differences: the least error that the linear algebra keeps apart from zero
 UNSTABLE = 1e4  # a coarse level whose error is this many times the last differences is left out
-TOO_COARSE = 0.01  # the prior probability that a level is, over the span of the logarithms of its distances
+TOO_COARSE = 0.01  # the prior density of the log distance from the next level, of one too coarse for an expansion
 MISFIT = 40  # a chi-square that 6 degrees of freedom pass once in a million times
 NEGLIGIBLE = 1e-6  # a posterior probability
 
 # The prior is only a guess, and a run stops when its interval looks narrow, so a 95% interval gets this margin.
 CREDIBILITY, SAFETY = 0.97, 1.25
 
-SIGNIFICANT, PRECISE = 5, 30  # standard errors; the order that two precise differences give is good to about 0.05
+SIGNIFICANT = 5  # standard errors; the order that two such differences give is good to about 0.3
 SHRINKING = 0.85  # differences that fall more slowly than this, an order of 0.1 to 0.2, might as well diverge
 SAME_ORDER = 0.2  # the gap within which two orders count as one
 
@@ -59,7 +59,6 @@ def posterior(means: Floats, errors: Floats, order: float | None, *, is_forecast
     if scores[-1] > SIGNIFICANT and abs(steps[-1]) >= SHRINKING * np.abs(steps[-3:-1]).max():
         return _finest(means, math.inf)
 
-    # A level that is too coarse lies at a log-uniform distance from the next.
     if_too_coarse = math.log(TOO_COARSE) + math.log(unit) - np.log(np.hypot(steps, noises))
     best, most = None, -math.inf
     for dropped in range(max(count - MAX_FITTED, 0), count - MIN_LEVELS + 1):
@@ -74,12 +73,12 @@ def posterior(means: Floats, errors: Floats, order: float | None, *, is_forecast
                 break
     if best is None:
         return _finest(means, math.inf)
-    precise = np.where(scores > PRECISE, steps, np.nan)[best.dropped :]
+    shown = _order_shown(steps[best.dropped :], noises[best.dropped :], best.order)
     return Posterior(
         np.pad(best.weights, (best.dropped, 0)),
         best.radius * unit,
         np.concatenate([means[: best.dropped], means[-1] + unit * best.expected]),
-        _order_shown(precise, best.order) if scores.max() > SIGNIFICANT else math.nan,
+        shown if scores.max() > SIGNIFICANT else math.nan,
         best.dropped,
     )
 
@@ -89,15 +88,17 @@ def _finest(means: Floats, radius: float) -> Posterior:
     return Posterior(np.eye(len(means))[-1], radius, np.pad(means, (0, AHEAD), "edge"), math.nan)
 
 
-def _order_shown(steps: Floats, likeliest: float) -> float:
+def _order_shown(steps: Floats, noises: Floats, likeliest: float) -> float:
     """The order that the differences keep steadily to, unless the likeliest form has a usual order near it."""
+    clear = np.where(np.abs(steps) > SIGNIFICANT * noises, steps, np.nan)
     with np.errstate(invalid="ignore"):
-        apparent = np.log2(steps[:-1] / steps[1:])
-    apparent = apparent[np.isfinite(apparent)][-2:]
-    steady = len(apparent) == 2 and np.ptp(apparent) < SAME_ORDER
-    if not steady or (likeliest in (0.5, 1, 2) and abs(apparent.mean() - likeliest) < SAME_ORDER):
+        apparent = np.log2(clear[:-1] / clear[1:])
+    errors = np.hypot((noises / clear)[:-1], (noises / clear)[1:]) / math.log(2)
+    last = np.flatnonzero(np.isfinite(apparent))[-2:]
+    if len(last) < 2 or np.ptp(apparent[last]) > SAME_ORDER + errors[last].sum():
         return float(likeliest)
-    return float(apparent.mean())
+    shown = np.average(apparent[last], weights=errors[last] ** -2)
+    return float(likeliest if likeliest in (0.5, 1, 2) and abs(shown - likeliest) < SAME_ORDER else shown)
 
 
 def _fit(y: Floats, errors: Floats, order: float | None) -> tuple[Posterior, float] | None:
