@@ -1,6 +1,6 @@
 """`extrapolate`: its time against QMCPy's multilevel methods; with `synthetic` or `models`, its coverage over seeds.
 
-The times take about ten minutes, and `python -m benchmarks.extrapolation models 40` about twenty.
+The times take about ten minutes, and so does `python -m benchmarks.extrapolation models 40`.
 """
 
 import sys
