@@ -73,10 +73,12 @@ def extrapolate(
         The 95% interval's half-width is to be at most ``atol + rtol * |mean|`` for every output. Give either or both.
     order : float, optional
         The p of a bias like ``steps ** -p``, if it is known. That saves work. By default the levels show it.
-    method, points, sort, rng, workers, progress : optional
-        As for `estimate`. They hold for every run of every level. What is not given is tuned, if that should pay.
+    method, points, sort : optional
+        As for `estimate`, for every level. What is not given is tuned, if that should pay.
     replications : int, optional
         Of every run. By default most have 4 to 7, which is the least work, but keeps only that many workers busy.
+    rng, workers, progress : optional
+        As for `estimate`.
     n : int, optional
         Of each level's first run; by default 1,024. Later runs have this times a power of two.
     max_n : int, default 2**24
