@@ -78,3 +78,11 @@ def private_modules(thing):
 @pytest.fixture
 def rng():
     return np.random.default_rng(2008)
+
+
+@pytest.fixture(autouse=True)
+def closed_figures():
+    """Matplotlib warns of the 21st open figure, which would fail whichever test happened to open it."""
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
