@@ -207,7 +207,7 @@ def test_error_bars_that_are_small_by_chance_borrow_from_their_neighbours():
 
 
 def test_a_slower_term_beneath_a_faster_one_is_allowed_for():
-    """It is a third of the bias at 64 steps, and the levels' noise hides it."""
+    """It is a quarter of the bias at 64 steps, and the levels' noise hides it."""
     steps = 2.0 ** np.arange(2, 7)
     means = 1000 / steps + 40 / steps**0.5
     fit = posterior(means, np.full(5, 0.5), None)

@@ -110,7 +110,7 @@ def extrapolate(
     97% credible one, and ``bias`` is what it adds to Student's. Each round of runs, of old levels and new, is the
     cheapest that would narrow the interval enough if the likeliest expansion were the true one.
 
-    No finite set of levels proves a limit. A slower term that the noise still hides can be missed, and so is a
+    No finite set of levels proves a limit. A slower term that the noise still hides can be missed, and so can a
     feature of the model that no level resolves.
 
     References

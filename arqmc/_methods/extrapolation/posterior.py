@@ -73,7 +73,7 @@ def posterior(means: Floats, errors: Floats, order: float | None, *, is_forecast
                 break
     if best is None:
         return _finest(means, math.inf)
-    shown = _order_shown(steps[best.dropped :], noises[best.dropped :], best.order)
+    shown = _order_shown(steps[best.dropped :], scores[best.dropped :], best.order)
     return Posterior(
         np.pad(best.weights, (best.dropped, 0)),
         best.radius * unit,
@@ -88,12 +88,12 @@ def _finest(means: Floats, radius: float) -> Posterior:
     return Posterior(np.eye(len(means))[-1], radius, np.pad(means, (0, AHEAD), "edge"), math.nan)
 
 
-def _order_shown(steps: Floats, noises: Floats, likeliest: float) -> float:
+def _order_shown(steps: Floats, scores: Floats, likeliest: float) -> float:
     """The order that the differences keep steadily to, unless the likeliest form has a usual order near it."""
-    clear = np.where(np.abs(steps) > SIGNIFICANT * noises, steps, np.nan)
-    with np.errstate(invalid="ignore"):
+    clear = np.where(scores > SIGNIFICANT, steps, np.nan)
+    with np.errstate(invalid="ignore", divide="ignore"):
         apparent = np.log2(clear[:-1] / clear[1:])
-    errors = np.hypot((noises / clear)[:-1], (noises / clear)[1:]) / math.log(2)
+        errors = np.hypot(1 / scores[:-1], 1 / scores[1:]) / math.log(2)
     last = np.flatnonzero(np.isfinite(apparent))[-2:]
     if len(last) < 2 or np.ptp(apparent[last]) > SAME_ORDER + errors[last].sum():
         return float(likeliest)

@@ -1,4 +1,4 @@
-"""One race, at a cheap level, chooses the settings of all the levels."""
+"""A race, at a cheap level, chooses the settings of all the levels."""
 
 import functools
 import itertools
@@ -10,7 +10,7 @@ from ..._chains.tuned import TunedChain
 from ..._results.estimate import Estimate
 from ..._support.checks import Floats
 from ..planning.planner import MIN_REPLICATIONS
-from ..tuning.automatic import MIN_RACE, PAYBACK, race_size
+from ..tuning.automatic import MIN_RACE, PAYBACK, race_size, survey_weights
 from ..tuning.candidates import Candidate, Options, needs_survey, options_for
 from ..tuning.race import Race
 from ..tuning.survey import FEW_STATES, PILOT_SIZE, survey
@@ -44,14 +44,13 @@ class Tuner:
         if isinstance(chain, TunedChain) or budget < MIN_RACE or self.has_surveyed or (self.has_raced and not surveys):
             return False
         self.has_raced, self.has_surveyed = True, surveys
+        counted = survey_weights(weights, level.best)
 
         def trial(candidate: Candidate, count: int) -> Estimate:
             return ladder.draw(candidate.applied_to(chain), Size(n, count))
 
         @functools.cache
         def options(level: Level, surveys: bool) -> Options:
-            # The loop lists a curve's outputs in another order than its result does.
-            counted = weights if ladder.levels[0].best.along is None else None
             surveyed = survey(level.chain, PILOT_SIZE, FEW_STATES, self.rng, counted) if surveys else None
             return options_for(level.chain, n, self.default, surveyed)
 

@@ -8,6 +8,7 @@ import numpy as np
 from ..._chains.base import BaseChain
 from ..._engine.workers import Progress
 from ..._results.estimate import Estimate
+from ..._support.checks import Floats
 from ..planning import Planner, Tolerance
 from ..planning.planner import PILOT_SHRINKING
 from . import work
@@ -34,6 +35,11 @@ def race_size(n: int) -> int:
     return min(max(n // SHRINKING, MIN_RACE_N), MAX_RACE_N)
 
 
+def survey_weights(weights: Floats, result: Estimate) -> Floats | None:
+    """None for a curve, since the loop lists its outputs in another order than its result does."""
+    return weights if result.along is None else None
+
+
 def tune_if_it_pays(planner: Planner, tolerance: Tolerance, chain: BaseChain, default: Candidate, run: RunOf) -> str:
     """Switch the planner to better settings, if a race is worth its work and finds any. It says what it did."""
 
@@ -57,8 +63,7 @@ def tune_if_it_pays(planner: Planner, tolerance: Tolerance, chain: BaseChain, de
     surveyed, steps = None, entry.work or 1.0
     kept = MANY_STATES if 2 * steps * work.survey_paths(chain, MANY_STATES) < SURVEY_SHARE * plan.work else FEW_STATES
     if needs_survey(chain, default) and (cost := steps * work.survey_paths(chain, kept)) < SURVEY_SHARE * plan.work:
-        # The loop lists a curve's outputs in another order than its result does.
-        surveyed = survey(chain, min(PILOT_SIZE, plan.n), kept, planner.rng, weights if entry.along is None else None)
+        surveyed = survey(chain, min(PILOT_SIZE, plan.n), kept, planner.rng, survey_weights(weights, entry))
         planner.spend(cost)
     chosen = race.best(options_for(chain, plan.n, default, surveyed))
     if chosen.labels == default.labels:
