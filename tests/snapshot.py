@@ -90,6 +90,18 @@ def scalar_final(x):
     return {"sum": x[0] + x[1], "tail": STUDENT(0.9) * x[0]}
 
 
+def births_and_deaths(x):
+    return 3, x
+
+
+def euler(steps):
+    return arqmc.Chain(0, functools.partial(euler_step, steps), steps=steps, final=np.square)
+
+
+def euler_step(steps, x, u, j):
+    return x - x / steps + arqmc.inversion.normal(u[:, 0]) / steps**0.5
+
+
 def objects():
     """One of each kind that a user may have stored."""
     learned, tuned = arqmc.learn_sort(OPTION, 256, rng=1), arqmc.tune(OPTION, 256, rng=1)
@@ -99,6 +111,9 @@ def objects():
     windows = arqmc.WeightWindows(np.multiply, width=3)
     named, curve = arqmc.estimate(pair, 64, **how), arqmc.estimate(pair, 64, by_step=True, **how)
     distribution = arqmc.distribution(pair, 64, of=functools.partial(first, j=0), **how)
+    process = {"x0": 2, "rates": births_and_deaths, "jumps": [1, -1], "cost": np.abs, "final": np.square}
+    exact, leaping = arqmc.JumpChain(**process, time=[1, 2]), arqmc.JumpChain(**process, time=[1, 2], leaps=8)
+    limit = arqmc.extrapolate(euler, atol=0.01, rng=1)
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "sobol.txt").write_text("d s a m_i\n2 1 0 1\n3 2 1 1 1\n")
         from_file = points.read(Path(folder, "sobol.txt"))
@@ -117,9 +132,12 @@ def objects():
             distribution.quantile([0.2, 0.7]),
             arqmc.steady_state(MATRIX, np.sqrt, 64, "forward", t1=2, **how),
             arqmc.steady_state(MATRIX, np.sqrt, 64, "backward", **how),
+            arqmc.steady_state(models.MM1Queue(0.3), np.sqrt, 64, **how),
+            arqmc.estimate(exact, 64, **how),
             arqmc.splitting(OPTION, first, [110, 120], 64, **how),
             arqmc.splitting(stopped, np.maximum, 4, 64, windows=arqmc.WeightWindows(ruined), **how),
         ],
+        "extrapolations": [limit, 2 * limit],
         "distributions": [distribution],
         "filters": [
             arqmc.particle_filter(pair, first, 64, **how),
@@ -180,6 +198,14 @@ def objects():
             arqmc.NumbaChain([0, 1], scalar_step, d=2, steps=3, final=scalar_final, parameters={"rate": 2}),
             arqmc.together([OPTION, stopped]),
             arqmc.together({"pair": pair, "option": OPTION}),
+            leaping,
+            arqmc.together([leaping, leaping]),
+        ],
+        "exact jump chains": [
+            exact,
+            arqmc.JumpChain(**process, time=2, bound=40),
+            arqmc.TunedChain(exact, points=points.Korobov()),
+            arqmc.together({"one": exact, "other": exact}),
         ],
         "monotone chains": [arqmc.MonotoneChain(0, 5, walk), arqmc.MonotoneChain([0], [5], walk, several=True)],
         "tuned chains": [
@@ -215,7 +241,8 @@ def of_estimate(result):
     if result is None:
         return None
     stored = "replicates mean stderr n method work path_variance names by_step logarithmic dof"
-    return numbers(fields(result, stored + " algorithm t1 restarted levels"), *(result.along or ()))
+    levels = result.levels if isinstance(result, arqmc.RareEvent) else None
+    return numbers(fields(result, stored + " algorithm t1 restarted"), levels, *(result.along or ()))
 
 
 def of_chain(chain):
@@ -229,6 +256,9 @@ def observed(kind, thing):
     match kind:
         case "estimates":
             return of_estimate(thing)
+        case "extrapolations":
+            levels = map(of_estimate, thing.levels.values())
+            return numbers(of_estimate(thing), fields(thing, "bias order"), list(thing.levels), *levels)
         case "distributions":
             found = thing.cdf([1.5, 2.5]).replicates, thing.quantile([0.2, 0.7]).mean
             return numbers(*thing.values, *thing.cumulative, fields(thing, "replications n method work"), *found)
@@ -248,6 +278,9 @@ def observed(kind, thing):
             return numbers(thing.decode(range(20)), thing.encode(np.eye(thing.d, dtype=int)).astype(float))
         case "chains":
             return of_chain(thing)
+        case "exact jump chains":
+            # Any exact method will do, so only the mean's leading digits are promised.
+            return np.round(np.log(arqmc.estimate(thing, 2**14, replications=4, rng=1).mean), 1).ravel()
         case "monotone chains":
             return arqmc.steady_state(thing, np.sqrt, 64, "backward", method="mc", replications=2, rng=1).replicates
         case "tuned chains":
