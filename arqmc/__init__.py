@@ -1,7 +1,6 @@
 """Array-RQMC: randomized quasi-Monte Carlo simulation of Markov chains."""
 
 import importlib
-import pkgutil
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING
@@ -9,30 +8,32 @@ from typing import TYPE_CHECKING
 from . import diagnostics, inversion, models, points, sorts
 from ._chains.base import BaseChain
 from ._chains.jump import JumpChain
-from ._chains.monotone import MonotoneChain
 from ._chains.numba import NumbaChain
 from ._chains.tuned import TunedChain
-from ._chains.vectorized import Chain
+from ._chains.vectorized import Chain, MonotoneChain
 from ._kernels.chain import CompiledChain
 from ._kernels.variants import VARIANT
 from ._methods.compare import compare, plot_comparison
 from ._methods.distribution import distribution
 from ._methods.estimate import estimate, simulate
-from ._methods.extrapolation import Extrapolation, extrapolate
-from ._methods.filter import Filtered, particle_filter
+from ._methods.extrapolate import extrapolate
+from ._methods.optimal_stopping import StoppingValue, optimal_stopping
+from ._methods.particle_filter import Filtered, particle_filter
 from ._methods.population import Population
-from ._methods.splitting import RareEvent, WeightWindows, splitting
+from ._methods.splitting import RareEvent, splitting
 from ._methods.steady_state import steady_state
-from ._methods.stopping.optimal_stopping import optimal_stopping
-from ._methods.stopping.result import StoppingValue
 from ._methods.together import together
-from ._methods.tuning.learn_sort import learn_sort
-from ._methods.tuning.tune import tune
+from ._methods.tune import learn_sort, tune
+from ._methods.weight_windows import WeightWindows
 from ._results.distribution import Distribution
 from ._results.estimate import Estimate
+from ._results.extrapolation import Extrapolation
 from ._results.steady_state import SteadyState
 from ._support.initial import Initial
-from ._support.names import publish
+from ._support.names import (
+    _new_instance,  # noqa: F401 (pickles name it)
+    publish,
+)
 from ._support.warnings import ReliabilityWarning
 from ._version import __version__
 
@@ -114,12 +115,6 @@ def cpu_variant() -> str:
     True
     """
     return VARIANT
-
-
-def _new_instance(public_name: str) -> object:
-    """Pickles call this by name, so it stays here for good. See `_support.names`."""
-    kind = pkgutil.resolve_name(public_name)
-    return kind.__new__(kind)
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -1,4 +1,4 @@
-"""Names in private modules that pickles of released versions hold. They must load for good."""
+"""What released versions had and the library no longer needs: members of its classes, and names that pickles hold."""
 
 import sys
 from collections.abc import Iterable
@@ -8,6 +8,7 @@ import numpy as np
 
 import arqmc
 
+from ._engine.plan import resolve
 from ._support.callbacks import as_rows
 from ._support.checks import Floats
 
@@ -53,3 +54,14 @@ for _name in (
     _alias(_name, [*_exports, Monomials, Fit, RemainingCost])
 for _name in ("baseline", "avx2", "avx512"):
     _alias(f"_kernels.inversion_{_name}", vars(arqmc.inversion).values())
+
+
+# These members are internal, but were released under public names, and so stay.
+for _kind, _name, _member in (
+    (arqmc.BaseChain, "x0_is_given", True),
+    (arqmc.BaseChain, "preferences", lambda self, n: resolve(self)[1]._asdict()),
+    (arqmc.Initial, "central", lambda self: self.rows(np.full((2, self.d), 0.5))[:, 0].reshape(self.shape)),
+    (arqmc.points.PointSet, "doubles_a_point", lambda self, request: self._doubles_per_point(request)),
+    (arqmc.sorts.Sort, "resonates_with_nets", False),
+):
+    setattr(_kind, _name, _member)

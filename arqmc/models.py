@@ -8,12 +8,11 @@ from numpy.typing import ArrayLike
 
 from ._chains.compiled import Compiled
 from ._chains.finite import FiniteChain
-from ._chains.monotone import MonotoneChain
+from ._chains.vectorized import MonotoneChain
 from ._kernels import models as compiled
 from ._kernels.chain import CompiledChain
 from ._support import checks
-from ._support.described import Described
-from ._support.names import publish
+from ._support.names import Described, publish
 
 __all__ = [
     "AsianOption",

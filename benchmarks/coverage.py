@@ -13,7 +13,7 @@ import numpy as np
 
 import arqmc
 from arqmc import points
-from arqmc._results.diagnostics import diagnose
+from arqmc._results.estimate import diagnose
 
 from .questions import QUESTIONS, Answers
 from .timing import report

@@ -93,15 +93,17 @@ def coverage(name: str, make: Callable[[int], Any], exact: float, tolerance: flo
 def synthetic(name: str, seeds: range) -> list[object]:
     """The runs are replaced by normal replicates, whose variance falls like n ** -1.5, so they take no time."""
 
-    def run_plan(plan: Any, replications: int, rng: np.random.Generator, *_: object) -> arqmc.Estimate:
-        steps, deviation = plan.chain.steps, 4 * NOISE * (2**14 / plan.n) ** 0.75
-        return arqmc.Estimate(rng.normal(BIASES[name](steps), deviation, replications), n=plan.n, work=steps)
+    def total_cost(chain: Any, n: int, options: Any) -> arqmc.Estimate:
+        deviation = 4 * NOISE * (2**14 / n) ** 0.75
+        return arqmc.Estimate(
+            options.rng.normal(BIASES[name](chain.steps), deviation, options.runs), n=n, work=chain.steps
+        )
 
     def make(steps: int) -> arqmc.BaseChain:
         """Its dimensions suggest that rate, and it has nothing left to tune."""
         return arqmc.TunedChain(arqmc.Chain([0, 0], lambda x, u, j: x, d=2, steps=steps))
 
-    with mock.patch("arqmc._methods.extrapolation.call.run_plan", run_plan):
+    with mock.patch("arqmc._methods.levels.total_cost", total_cost):
         return coverage(name, make, 0, 1, seeds)
 
 

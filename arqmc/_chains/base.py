@@ -1,25 +1,53 @@
-"""What the engine asks of any chain."""
+"""What the library asks of any chain.
+
+A chain states a few facts about itself, makes a kernel for the loop to run, and labels that kernel's outputs. How its
+array is run is no part of it: those `Settings` are taken from it once, where a public call begins.
+"""
 
 import abc
-from typing import Any, NamedTuple, Self
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple, ParamSpec, Self, TypeVar
+
+from numpy.typing import NDArray
 
 from .._kernels.chain import CompiledChain
-from .._support.callbacks import Shape
 from .._support.checks import Floats
 from .._support.initial import Initial
-from .restart import BoundExceeded
+from .._support.labels import Labels
+from ..points import PointSet
+from ..sorts import Sort
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+# Each raises the bound by half at least, so together they allow a rate 130 times the pilot's.
+MAX_RESTARTS = 12
 
 
-class Outputs(NamedTuple):
-    """The shape and the labels of one replicate."""
+class Settings(NamedTuple):
+    """How an array of chains is best run. Tuning chooses these, and None leaves a choice to the default."""
 
-    shape: Shape
-    names: tuple[str, ...] | None = None
-    along: tuple[str, Floats] | None = None  # of a curve, which takes the first axis of the shape
+    sort: Sort | None = None
+    points: PointSet | None = None
+    arrangement: NDArray[Any] | None = None  # of each step's draws, as `TunedChain` describes it
+    exact_sort: Sort | None = None  # a sort that misses nothing of the state, though that has several coordinates
+    is_final: bool = False  # a run to a tolerance does not tune them
 
-    def arranged(self, flat: Floats) -> Floats:
-        """From a number for each cost row. The rows hold one output's whole curve, and then the next's."""
-        return flat.reshape(self.shape) if self.along is None else flat.reshape(self.shape[::-1]).T
+    def updated(self, **changes: Any) -> Self:
+        """These settings with the changes that are not None."""
+        return self._replace(**{name: value for name, value in changes.items() if value is not None})
+
+
+class BoundExceeded(ValueError):
+    """A total rate was above the bound that a pilot found. `key` tells whose, and `bound` is the next to try."""
+
+    def __init__(self, key: int, bound: float) -> None:
+        super().__init__(key, bound)
+        self.key, self.bound = key, bound
+
+    def __str__(self) -> str:
+        return f"the total rate of a JumpChain outgrew the bound that its pilot found; give it bound={self.bound:.3g}"
 
 
 class BaseChain(abc.ABC):
@@ -47,9 +75,6 @@ class BaseChain(abc.ABC):
     steps: int | None
 
     # The rest is for the library's own methods.
-
-    _how_to_end = "steps=, stop= or both"
-    x0_is_given = True  # by the user, rather than put together by a method
 
     @property
     @abc.abstractmethod
@@ -99,7 +124,7 @@ class BaseChain(abc.ABC):
         """
 
     @abc.abstractmethod
-    def outputs_of(self, kernel: Any) -> Outputs:
+    def outputs_of(self, kernel: Any) -> Labels:
         """The shape and the names of the outputs, which are known once the kernel has run.
 
         :meta private:
@@ -126,18 +151,16 @@ class BaseChain(abc.ABC):
         """
         return self
 
-    def preferences(self, n: int) -> dict[str, Any]:
-        """The ``sort`` and ``points`` that suit an array of n of these chains better than the defaults do.
-
-        :meta private:
-        """
-        return {}
+    @property
+    def _settings(self) -> Settings:
+        """Any settings that suit this chain better than the defaults do."""
+        return Settings()
 
 
 class WrappingChain(BaseChain):
-    """A chain that delegates to another, except where a subclass says otherwise."""
+    """A chain that runs another in some changed way. Its facts are the other's, unless a subclass says otherwise."""
 
-    chain: Any
+    chain: BaseChain
 
     @property
     def can_stop(self) -> bool:
@@ -162,4 +185,37 @@ class WrappingChain(BaseChain):
 
 def check_end(chain: BaseChain) -> None:
     if chain.steps is None and not chain.can_stop:
-        raise ValueError(f"the chain never ends: give {chain._how_to_end}, or use steady_state")
+        raise ValueError(
+            "the chain never ends: give steps=, stop= or both, or use steady_state; for a JumpChain, give it a time"
+        )
+
+
+def restarting(call: Callable[P, R]) -> Callable[P, R]:
+    """Let a call, whose first argument is `chain`, start again whenever that chain needs a higher bound."""
+
+    @functools.wraps(call)
+    def run(*args: Any, **options: Any) -> R:
+        for _ in range(MAX_RESTARTS + 1):
+            try:
+                return call(*args, **options)
+            except BoundExceeded as error:
+                bound = error.bound
+                if args:
+                    args = (args[0].revised(error), *args[1:])
+                else:
+                    options["chain"] = options["chain"].revised(error)
+        raise ValueError(
+            f"the total rate of the JumpChain keeps rising, to about {bound:.2g} after {MAX_RESTARTS} restarts: the "
+            "process may explode or grow without limit; check the rates, or give bound="
+        )
+
+    return run
+
+
+def check_steps_are_times(chain: BaseChain, call: str) -> None:
+    """For a call that shows or uses the states after each step."""
+    if chain.is_uniformized:
+        raise TypeError(
+            f"{call} cannot take an exact JumpChain, whose state after a step is not its state at any time; give "
+            "the chain leaps=, or use estimate, with a list of times for a curve"
+        )

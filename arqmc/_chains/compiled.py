@@ -4,8 +4,7 @@ import copy
 from typing import Any, Self
 
 from .._kernels.chain import CompiledChain
-from .._support import checks
-from .base import BaseChain, Outputs
+from .._support.labels import Labels
 from .vectorized import CALLBACKS, Chain
 
 
@@ -38,8 +37,8 @@ class Compiled(Chain):
     def holds_gil(self) -> bool:
         return False
 
-    def outputs_of(self, kernel: Any) -> Outputs:
-        return Outputs(() if self._outputs == 1 else (self._outputs,))
+    def outputs_of(self, kernel: Any) -> Labels:
+        return Labels(() if self._outputs == 1 else (self._outputs,))
 
     def snapshot(self) -> Self:
         current = copy.copy(self)
@@ -56,15 +55,3 @@ class CythonChain(Compiled):
 
     def make_kernel(self) -> CompiledChain:
         return self.kernel
-
-
-def as_chain(chain: BaseChain | CompiledChain) -> BaseChain:
-    """A user's argument, as a run will use it."""
-    if isinstance(chain, CompiledChain):
-        return CythonChain(chain)
-    if not isinstance(chain, BaseChain):
-        raise TypeError(
-            "chain must be an object such as Chain(x0, step, steps=10) or models.MM1Queue(0.5), "
-            f"not {checks.show(chain)}"
-        )
-    return chain.snapshot()

@@ -8,12 +8,10 @@ from numpy.typing import NDArray
 
 from .._kernels import loop
 from .._kernels.chain import CompiledChain
-from .._support.checks import is_power_of_two
-from ..points import PointSet, Sobol
+from .._support.labels import Labels
+from ..points import PointSet
 from ..sorts import Sort
-from .base import BaseChain, Outputs, WrappingChain
-from .compiled import as_chain
-from .restart import BoundExceeded
+from .base import BaseChain, BoundExceeded, WrappingChain
 from .vectorized import Chain
 
 
@@ -44,7 +42,7 @@ class TunedChain(WrappingChain, Chain):
     AsianOption()
     """
 
-    chain: Any
+    chain: BaseChain
     sort: Sort | None = None
     points: PointSet | None = None
     arrangement: NDArray[Any] | None = None
@@ -65,43 +63,27 @@ class TunedChain(WrappingChain, Chain):
             return kernel
         return (loop.Reordered if self.arrangement.ndim == 2 else loop.Rotated)(kernel, self.arrangement)
 
-    def outputs_of(self, kernel: Any) -> Outputs:
+    def outputs_of(self, kernel: Any) -> Labels:
         return self.chain.outputs_of(kernel if self.arrangement is None else kernel.inner)
 
-    def snapshot(self) -> "TunedChain":
-        chain = as_chain(self.chain)
-        if self.arrangement is not None:
-            check_arrangement(self.arrangement, chain.d)
-        return replace(self, chain=chain)
-
     def revised(self, error: BoundExceeded) -> "TunedChain":
-        return replace(self, chain=as_chain(self.chain).revised(error))
+        return replace(self, chain=self.chain.revised(error))
 
     def for_totals(self) -> "TunedChain":
         return replace(self, chain=self.chain.for_totals())
 
-    def preferences(self, n: int) -> dict[str, Any]:
-        suits_n = not isinstance(self.points, Sobol) or is_power_of_two(n)
-        preferred = self.chain.preferences(n) if self.sort is None else {"sort": self.sort}
-        return preferred | {"points": self.points} if suits_n and self.points is not None else preferred
+
+def arranged(chain: BaseChain, arrangement: NDArray[Any] | None) -> BaseChain:
+    """The chain with its draws reordered or rotated, if there is an arrangement."""
+    return chain if arrangement is None else TunedChain(chain, arrangement=arrangement)
 
 
-def untuned(chain: BaseChain) -> BaseChain:
-    return untuned(as_chain(chain.chain)) if isinstance(chain, TunedChain) else chain
-
-
-def tuned_like(tuned: TunedChain, chain: BaseChain) -> TunedChain:
-    """The same settings for a chain that may take further draws, which stay as they are."""
-    arrangement = tuned.arrangement
-    if arrangement is not None:
-        steps, d = arrangement.shape[:2]
-        if arrangement.ndim == 2:
-            arrangement = np.tile(np.arange(chain.d), (steps, 1))
-            arrangement[:, :d] = tuned.arrangement
-        else:
-            arrangement = np.tile(np.eye(chain.d), (steps, 1, 1))
-            arrangement[:, :d, :d] = tuned.arrangement
-    return replace(tuned, chain=chain, arrangement=arrangement)
+def widened(arrangement: NDArray[Any], d: int) -> NDArray[Any]:
+    """The same arrangement for a chain that takes d draws. The further draws stay as they are."""
+    unchanged = np.arange(d) if arrangement.ndim == 2 else np.eye(d)
+    wide = np.array([unchanged] * len(arrangement))
+    wide[tuple(map(slice, arrangement.shape))] = arrangement
+    return wide
 
 
 def check_arrangement(arrangement: NDArray[Any], d: int) -> None:

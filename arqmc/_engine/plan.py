@@ -1,88 +1,207 @@
-"""From a user's choices, and the defaults, to a loop that can run."""
+"""From what a user gave to a loop that can run.
 
-from collections.abc import Callable, Collection
+Every public call begins here. `resolve` turns its model into a checked chain and that chain's settings, and
+`RunOptions` checks the keywords that all calls share. A `Plan` then fills in the default sort and points for one n,
+checks the memory, and makes a loop for each worker.
+"""
+
+from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
-from typing import Any
+from typing import Any, NamedTuple, Self, TypeAlias
 
-from .._chains.base import BaseChain, check_end
-from .._chains.compiled import as_chain
+import numpy as np
+
+from .._chains.base import BaseChain, Settings, check_end
+from .._chains.compiled import CythonChain
+from .._chains.tuned import TunedChain, arranged, check_arrangement
 from .._kernels import loop
 from .._kernels.chain import CompiledChain
 from .._kernels.parts import BLOCK_SIZE
 from .._support import checks, memory
-from .._support.checks import Floats
-from .._support.initial import Initial, check_not_a_sample, example_state
-from ..points import Independent, PointSet
+from .._support.checks import Floats, Seed
+from .._support.initial import Initial, check_not_a_sample, example_state, start_axes
+from ..points import Independent, Korobov, LatinHypercube, Lattice, PointSet, Sobol, Stratified, _crowding
 from ..points._base import Request
 from ..points._custom import as_run
-from ..points._defaults import default_points
-from ..sorts import HilbertGrid, Lexicographic, Sort
-from .matching import Matching
+from ..points._lattices import KOROBOV_AXES, component_by_component, korobov
+from ..points._nets import SOBOL_DIMENSIONS
+from ..sorts import Custom, HilbertGrid, Lexicographic, Sort
+from ..sorts._base import Keys
 
 METHODS = ("array", "rqmc", "mc")
+REPLICATIONS = 32  # by default, for a given n
+MAX_WORKERS = 4096  # more threads than this can only be a mistake
 BATCH = 8 * BLOCK_SIZE  # independent chains that run together, and so share the set-up of each axis
 NARROW = 8  # rows of a batch that still fit the cache
 
 # Called now and then during a run, which it may end by raising.
-Poll = Callable[[], None]
+Poll: TypeAlias = Callable[[], None]
+Workers: TypeAlias = int | Executor | None
+# A function takes the ticks in place of a bar, so that one bar can show a call of many runs.
+Progress: TypeAlias = bool | Callable[[int], object] | None
+
+LONG_PATH = 1024  # axes that a path without a bound is taken to use
+
+
+def resolve(model: BaseChain | CompiledChain) -> tuple[BaseChain, Settings]:
+    """A checked copy of a user's chain, without any tuning around it, and the settings that it came with."""
+    if isinstance(model, TunedChain):
+        chain, settings = resolve(model.chain)
+        if model.arrangement is not None:
+            check_arrangement(model.arrangement, chain.d)
+            chain = arranged(chain, settings.arrangement)  # an earlier arrangement stays inside the new one
+        return chain, settings.updated(
+            sort=model.sort, points=model.points, arrangement=model.arrangement, is_final=True
+        )
+    if isinstance(model, CompiledChain):
+        return CythonChain(model), Settings()
+    checks.instance("chain", model, BaseChain, "Chain(x0, step, steps=10) or models.MM1Queue(0.5)")
+    chain = model.snapshot()
+    return chain, chain._settings
+
+
+class RunOptions(NamedTuple):
+    """The keywords that all calls share. A `sort` or `points` that was given overrides the chain's `settings`."""
+
+    settings: Settings
+    method: str
+    points: PointSet | None
+    sort: Sort | None
+    replications: int | None
+    rng: np.random.Generator
+    workers: Workers
+    progress: Progress
+
+    @classmethod
+    def checked(
+        cls,
+        settings: Settings,
+        method: str,
+        points: PointSet | None,
+        sort: Sort | None,
+        replications: int | None,
+        rng: Seed,
+        workers: Workers = None,
+        progress: Progress = None,
+    ) -> Self:
+        checks.choice("method", method, METHODS)
+        checks.instance("points", points, PointSet | None, "points.Sobol()")
+        checks.instance("sort", sort, Sort | None, "sorts.Hilbert()")
+        if method == "mc" and points is not None and not isinstance(as_run(points), Independent):
+            raise ValueError(f"method='mc' uses independent points; {points!r} needs 'array' or 'rqmc'")
+        if replications is not None:
+            replications = checks.integer("replications", replications, 1, checks.MAX_REPLICATIONS)
+        if not (isinstance(workers, Executor | None) or (isinstance(workers, int) and workers == -1)):
+            workers = checks.integer("workers (unless -1, None or an Executor)", workers, 1, MAX_WORKERS)
+        if not (progress is None or callable(progress)):
+            progress = checks.flag("progress", progress)
+        return cls(settings, method, points, sort, replications, checks.generator(rng), workers, progress)
+
+    @property
+    def runs(self) -> int:
+        """The replications that a run of a given n makes."""
+        return self.replications or REPLICATIONS
+
+    def plan(self, chain: BaseChain, n: int, *, stepped: bool = False, hidden_state: bool = False) -> "Plan":
+        """The plan for n copies of a user's chain."""
+        n = checks.integer("n", n, 1)
+        check_not_a_sample(chain.x0, n)
+        # A chain's own points are meant for an array, and Sobol's only for a power of two.
+        suit = self.method == "array" and (checks.is_power_of_two(n) or not isinstance(self.settings.points, Sobol))
+        settings = (self.settings if suit else self.settings._replace(points=None)).updated(
+            sort=self.sort, points=self.points
+        )
+        return Plan(chain, n, self.method, settings, stepped=stepped, workers=self.workers, hidden_state=hidden_state)
 
 
 def never_cancelled() -> None:
     pass
 
 
-# benchmarks/defaults.py measures this choice.
+# benchmarks/defaults.py measures the choice of this sort and of the default points.
 def default_sort(dimension: int) -> Sort:
     return Lexicographic() if dimension == 1 else HilbertGrid()
 
 
+def default_points(request: Request) -> PointSet:
+    """The first that suits the request. Some n have no even Korobov lattice, and a small n has no even lattice."""
+    n, axes = request.n, min(request.axes or LONG_PATH, checks.MAX_DIMENSION)
+    if checks.is_power_of_two(n) and request.axes is not None and request.axes <= SOBOL_DIMENSIONS:
+        return Sobol()
+    even_axes = _crowding.even_axes(korobov(n, min(axes, KOROBOV_AXES)), n, axes)
+    if even_axes == axes:
+        return Korobov()
+    if axes <= _crowding.AXES and _crowding.of_lattice(component_by_component(n, axes), n).is_even:
+        return Lattice()
+    if even_axes > max(1, request.matched_axes):
+        return Korobov(window=even_axes)
+    # Whatever the function, the variance of these is at most n / (n - 1) times Monte Carlo's.
+    return Stratified() if request.matched_axes > 1 else LatinHypercube()
+
+
+class Matching:
+    """A sort, checked against a state. The chains may carry more coordinates, `dimension` in all, than it sees."""
+
+    def __init__(self, sort: Sort, state: Floats, dimension: int, points: PointSet | None) -> None:
+        self.sort = sort = sort._as_run()
+        self.keys, self.dimension = sort.keys_for(state), dimension
+        if sort.is_pairwise and sort.key is None:
+            # The further coordinates break ties, whose order of arrival could resonate with the next points.
+            self.keys = Keys(dimension, dimension)
+        self.width, self.holds_gil = self.keys.width, self.keys.holds_gil
+        sort.make_sorter(self.width, 1)
+        pairs_boxes = sort.pairs_boxes and (points is None or points.has_joint_structure)
+        self.axes = self.width if pairs_boxes else 1  # of the points, that only match them to states
+        self._by_value = dimension == 1 and sort.key is None and not isinstance(sort, Custom)
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the state is one number, in rising or falling order, so that the sort misses nothing of it."""
+        return self._by_value or (self.dimension == self.width == 1 and self.keys.tell_states_apart)
+
+    def make_matcher(self, capacity: int, scrambles: bool) -> loop.Matcher:
+        kind = loop.SortingMatcher
+        if self.axes > 1:
+            kind = loop.BoxMatcher
+        elif self._by_value:
+            kind = loop.ValueMatcher
+        elif self.sort.is_pairwise and self.keys.dimension == self.dimension and self.keys.tell_states_apart:
+            kind = loop.CountingMatcher
+        return kind(self.sort.make_sorter(self.width, capacity), self.keys.make_kernel(capacity), scrambles)
+
+
 class Plan:
-    """A checked choice of chain, n, method, points and sort. It pickles, and makes a loop for each worker.
+    """A choice of chain, n, method, points and sort. It pickles, and makes a loop for each worker.
 
     A `stepped` plan is for a `Stepper`, which holds all its chains at once and calls Python between steps.
     Its memory is checked here, unless `workers` are other processes, which check their own.
-    A method's `fallback_sort` takes the place of the default one. A method has `hidden_state` if its result depends
-    on more about a chain than the state, so that no order of the states is exact.
+    A method has `hidden_state` if its result depends on more about a chain than the state, so that no order of the
+    states is exact.
     """
 
     def __init__(
         self,
-        chain: BaseChain | CompiledChain,
+        chain: BaseChain,
         n: int,
         method: str,
-        points: PointSet | None,
-        sort: Sort | None,
+        settings: Settings | None = None,
         *,
-        methods: Collection[str] = METHODS,
         stepped: bool = False,
-        workers: int | Executor | None = None,
-        fallback_sort: Sort | None = None,
+        workers: Workers = None,
         hidden_state: bool = False,
     ) -> None:
-        self.chain = chain = as_chain(chain)
-        self.n = n = checks.integer("n", n, 1)
-        self.method = checks.choice("method", method, methods)
-        self.stepped = stepped
-        if points is not None:
-            points = as_run(checks.instance("points", points, PointSet, "points.Sobol()"))
-            if method == "mc" and not isinstance(points, Independent):
-                raise ValueError(f"method='mc' uses independent points; {points!r} needs 'array' or 'rqmc'")
-        if sort is not None:
-            checks.instance("sort", sort, Sort, "sorts.Hilbert()")
-        if chain.x0_is_given:
-            check_not_a_sample(chain.x0, n)
-
-        self.start_axes = chain.x0.d if isinstance(chain.x0, Initial) else 0
+        settings = settings or Settings()
+        self.chain = chain = arranged(chain, settings.arrangement)
+        self.n, self.method, self.stepped, self.start_axes = n, method, stepped, start_axes(chain.x0)
+        points = settings.points and as_run(settings.points)
         self.sort: Sort | None = None
         self.matching: Matching | None = None
         order_is_exact = True
         if method == "array":
-            preferred, state = chain.preferences(n), example_state(chain.sorted_part.x0)
-            self.sort = sort or preferred.get("sort") or fallback_sort or default_sort(state.size)
-            points = points or preferred.get("points")
+            state = example_state(chain.sorted_part.x0)
+            self.sort = settings.sort or default_sort(state.size)
             self.matching = Matching(self.sort, state, chain.x0.size, points)
-            known_exact = preferred.get("exact", False) and self.sort is preferred.get("sort")
-            order_is_exact = (self.matching.is_exact or known_exact) and not hidden_state
+            order_is_exact = (self.matching.is_exact or self.sort is settings.exact_sort) and not hidden_state
             self.request = Request(n, self.matching.axes + chain.d, self.matching.axes, chain.d)
         else:
             self.request = Request(n, chain.steps and self.start_axes + chain.steps * chain.d, 0, chain.d)
@@ -100,8 +219,8 @@ class Plan:
             self.start_points = points.prepared(Request(n, self.start_axes))
 
     @property
-    def settings(self) -> dict[str, Any]:
-        """What a result records of its run."""
+    def record(self) -> dict[str, Any]:
+        """The fields in which a result tells what was run."""
         return {"n": self.n, "method": self.method, "points": self.points, "sort": self.sort}
 
     def reserve(self, size: int, what: str) -> None:

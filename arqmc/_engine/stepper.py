@@ -1,10 +1,16 @@
-"""The stepping core: n chains that a method moves one step at a time."""
+"""The loop, one step at a time, for methods that look at the chains between steps.
+
+A `Stepper` holds n chains, and sorts them and draws their points itself. `Dynamics` is the chain's step alone, for a
+method that chooses the states and the uniforms.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._chains.base import BaseChain
+from .._kernels import loop
 from .._support.checks import Floats
 from .plan import Plan, Poll, never_cancelled
 
@@ -69,3 +75,27 @@ class Stepper:
     def replace(self, states: Floats, j: int | None = None) -> None:
         """Go on from at most n other states, as if step j had just been made."""
         self._loop.replace(states, self.j if j is None else j)
+
+
+class Moved(NamedTuple):
+    """The last axis of each array runs over the chains."""
+
+    states: Floats
+    stopped: NDArray[np.bool_]
+    ended: NDArray[np.bool_]  # by stopping, or because this was the last step
+    costs: Floats | None  # a row for each output, or None if the step had no cost
+
+
+class Dynamics:
+    """One thread's own handle on a chain of any kind."""
+
+    def __init__(self, chain: BaseChain) -> None:
+        self.chain = chain
+        self._driver = loop.Driver(chain.make_kernel())
+
+    def move(self, states: Floats, u: Floats, j: int) -> Moved:
+        """Step j from states of shape (coordinates, n), on uniforms of shape (d, n). Neither is changed."""
+        moved, stopped, costs = self._driver.move(states, u, j)
+        if np.isnan(moved).any():
+            raise ValueError(f"the chain gave a NaN state at step {j}")
+        return Moved(moved, stopped, stopped | (j == self.chain.steps), costs)

@@ -5,11 +5,11 @@ from .._support.checks import Floats
 from .chain import CompiledChain
 
 class Callback(CompiledChain):
-    ledger: Any
+    accumulator: Any
     def __init__(
         self,
         step: Callable[[Any, Any, int], object],
-        ledger: Callable[[Floats, int], object],
+        accumulator: Callable[[Floats, int], object],
         only_at_end: bool,
         x0: Any,
         **options: Any,

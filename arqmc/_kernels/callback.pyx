@@ -16,20 +16,21 @@ cdef enum:
 
 
 cdef class Callback(CompiledChain):
-    """Calls a user's step(x, u, j) on all live chains, and then ledger(rows, j): at every step, or `only_at_end`.
+    """Calls a user's step(x, u, j) on all live chains, and then a cost accumulator(rows, j).
 
-    The ledger gives costs or None, and stop flags or None. Its first costs show how many outputs there are.
+    The accumulator is called at every step, or `only_at_end`. It gives costs or None, and stop flags or None. Its first
+    costs show how many outputs there are.
     """
 
-    cdef readonly object ledger
+    cdef readonly object accumulator
     cdef object step
     cdef tuple shape
     cdef bint only_at_end
     cdef Rows costs
 
-    def __init__(self, step, ledger, only_at_end, x0, **options):
+    def __init__(self, step, accumulator, only_at_end, x0, **options):
         super().__init__(x0, outputs=0, **options)
-        self.step, self.ledger, self.only_at_end = step, ledger, only_at_end
+        self.step, self.accumulator, self.only_at_end = step, accumulator, only_at_end
         self.shape, self.sees_all = self.x0.shape, True
 
     cdef int advance(self, Block* block) except -1 nogil:
@@ -53,7 +54,7 @@ cdef class Callback(CompiledChain):
             raise ValueError(f"step returned NaN at step {block.j}")
 
     cdef settle(self, Block* block):
-        cost, stopped = self.ledger(read_rows(block.x, self.dimension, block.count), block.j)
+        cost, stopped = self.accumulator(read_rows(block.x, self.dimension, block.count), block.j)
         if cost is not None:
             self.outputs, self.costs = len(cost), Rows(len(cost), block.count)
             write_rows(self.costs.at, cost)

@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._chains.base import BaseChain
-from .._chains.restart import restarting
-from .._engine.plan import METHODS, Plan
-from .._engine.workers import Workers
+from .._chains.base import BaseChain, restarting
+from .._driver.solve import gather, replicate_costs
+from .._engine.plan import Plan, RunOptions, Workers, resolve
 from .._kernels.chain import CompiledChain
 from .._results.estimate import METHOD_NAMES, Estimate, entry_labels
 from .._support import checks
@@ -18,7 +17,6 @@ from .._support.checks import Seed
 from ..diagnostics import convergence_slope
 from ..points import PointSet
 from ..sorts import Sort
-from .runs import run_plan
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -80,21 +78,23 @@ def compare(
     pandas = checks.extra("pandas", "plot", compare)
     if not isinstance(sizes, Iterable) or not (sizes := [checks.integer("sizes", n, 1) for n in sizes]):
         raise ValueError(f"sizes must be a list of n, such as [2**10, 2**12], not {checks.show(sizes)}")
-    replications, rng = checks.integer("replications", replications, 2), checks.generator(rng)
-    settings = dict.fromkeys(
+    chain, settings = resolve(chain)
+    checks.integer("replications", replications, 2)
+    plain = RunOptions.checked(settings, "mc", None, None, replications, rng, workers, progress)
+    choices = dict.fromkeys(
         (how, None if how == "mc" else which, order if how == "array" else None)
         for how, which, order in itertools.product(*map(_as_list, (method, points, sort)))
     )
-    labelled = zip(_labels(settings), settings, strict=True)
-    plans = [(label, Plan(chain, n, *setting, workers=workers)) for label, setting in labelled for n in sizes]
+    checked = [RunOptions.checked(settings, *each, replications, plain.rng, workers, progress) for each in choices]
+    plans = [(label, each.plan(chain, n)) for label, each in zip(_labels(checked), checked, strict=True) for n in sizes]
 
     def timed(plan: Plan) -> tuple[Estimate, float]:
         plan.check_randomized()
         start = time.perf_counter()
-        result = run_plan(plan, replications, rng, workers, progress)
+        result = gather(replicate_costs(plan, plain), plan, Estimate)
         return result, (time.perf_counter() - start) / replications
 
-    reference, reference_seconds = timed(Plan(chain, max(sizes), "mc", None, None, workers=workers))
+    reference, reference_seconds = timed(plain.plan(chain, max(sizes)))
     rows = []
     for label, plan in plans:
         result, seconds = timed(plan)
@@ -121,11 +121,11 @@ def compare(
     return pandas.DataFrame(rows)
 
 
-def _labels(settings: Iterable[tuple[str, PointSet | None, Sort | None]]) -> list[str]:
+def _labels(choices: Iterable[RunOptions]) -> list[str]:
     """Two settings may print alike, as two lambdas do. They get a number."""
     plain = [
-        ", ".join([METHOD_NAMES[checks.choice("method", how, METHODS)], *(repr(part) for part in parts if part)])
-        for how, *parts in settings
+        ", ".join([METHOD_NAMES[each.method], *(repr(part) for part in (each.points, each.sort) if part)])
+        for each in choices
     ]
     return [f"{text} #{plain[: k + 1].count(text)}" if plain.count(text) > 1 else text for k, text in enumerate(plain)]
 

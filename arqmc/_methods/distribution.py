@@ -1,4 +1,8 @@
-"""`distribution`: the empirical distribution of a final value, by Array-RQMC (L'Ecuyer, Lécot and Tuffin 2008)."""
+"""`distribution`: the empirical distribution of a final value, by Array-RQMC (L'Ecuyer, Lécot and Tuffin 2008).
+
+Each replication gives an empirical distribution function. They are pooled into a few independent groups, whose spread
+gives the error bars, and each group is thinned at random so that memory stays bounded.
+"""
 
 import functools
 from collections.abc import Callable
@@ -6,14 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._chains.base import BaseChain, check_end
-from .._chains.restart import check_steps_are_times
-from .._engine.plan import Plan, Poll
+from .._chains.base import BaseChain, check_end, check_steps_are_times
+from .._engine.plan import Plan, Poll, RunOptions, Workers, resolve
 from .._engine.stepper import Stepper
-from .._engine.workers import Workers, replicate
+from .._engine.workers import replicate
 from .._kernels.chain import CompiledChain
+from .._results.density import Ecdf
 from .._results.distribution import Distribution, capacity
-from .._results.ecdf import Ecdf
 from .._support import checks, memory
 from .._support.callbacks import OfState, as_states, returned
 from .._support.checks import Floats, Seed
@@ -80,22 +83,23 @@ def distribution(
     >>> round(arqmc.distribution(walk, 4096, rng=1).quantile(0.975).mean, 1)
     3.9
     """
+    chain, settings = resolve(chain)
+    options = RunOptions.checked(settings, method, points, sort, replications, rng, workers, progress)
     check_steps_are_times(chain, "distribution")
     checks.function("of", of, "x", optional=True)
-    plan = Plan(chain, n, method, points, sort, stepped=True, workers=workers)
-    check_end(plan.chain)
-    if of is None and plan.chain.x0.size > 1:
+    plan = options.plan(chain, n, stepped=True)
+    check_end(chain)
+    if of is None and chain.x0.size > 1:
         raise ValueError(
-            f"the state has {plan.chain.x0.size} coordinates; say which number to follow, as in of=lambda x: x[:, 0]"
+            f"the state has {chain.x0.size} coordinates; say which number to follow, as in of=lambda x: x[:, 0]"
         )
-    replications = checks.integer("replications", replications, 1, checks.MAX_REPLICATIONS)
-    size = _group_size(replications) if plan.points.randomized else 1
-    count = -(-replications // size)
+    size = _group_size(options.runs) if plan.points.randomized else 1
+    count = -(-options.runs // size)
     memory.require(BYTES_PER_VALUE * min(count, MAX_GROUPS) * capacity(plan.n), f"a distribution at n={plan.n:,}")
-    groups = replicate(functools.partial(_grouping, plan, of, size), plan, count, rng, workers, progress)
+    groups = replicate(functools.partial(_grouping, plan, of, size), plan, options._replace(replications=count))
     values, cumulative = zip(*(group.ecdf for group in groups), strict=True)
     work = float(np.mean([group.work for group in groups]))
-    return Distribution(values, cumulative, size * len(groups), **plan.settings, work=work)
+    return Distribution(values, cumulative, size * len(groups), **plan.record, work=work)
 
 
 class _Group(NamedTuple):

@@ -1,29 +1,29 @@
-"""`estimate` and `simulate`: Array-RQMC (L'Ecuyer, Lécot and Tuffin, 2008) for a mean, and for the states."""
+"""`estimate` and `simulate`: Array-RQMC (L'Ecuyer, Lécot and Tuffin, 2008) for a mean, and for the states.
+
+At each step the loop sorts n copies of the chain, and moves the i-th by point i of a freshly randomized point set.
+`estimate` adds up their costs, and `simulate` hands out their states.
+"""
 
 import functools
 from collections.abc import Iterator
 
-from .._chains.base import BaseChain, check_end
-from .._chains.compiled import as_chain
-from .._chains.restart import check_steps_are_times, restarting
-from .._chains.tuned import TunedChain
-from .._engine.plan import Plan
+import numpy as np
+
+from .._chains.base import BaseChain, check_end, check_steps_are_times, restarting
+from .._driver.solve import Goal, gather, replicate_costs, single_paths, solve, total_cost
+from .._engine.plan import RunOptions, Workers, resolve
 from .._engine.stepper import Stepper
-from .._engine.workers import Progress, Workers, progress_bar
+from .._engine.workers import progress_bar
 from .._kernels.chain import CompiledChain
-from .._kernels.pool import RecycledArrays
-from .._results.diagnostics import check_unless_exact
-from .._results.estimate import Estimate
-from .._support import checks
+from .._results.estimate import Estimate, check_replicates
+from .._support import checks, memory
 from .._support.checks import Floats, Seed
 from .._support.interrupts import interruptibly
 from ..points import PointSet
 from ..sorts import Sort
-from .planning import Planner, Tolerance
-from .runs import REPLICATIONS, run_by_step, run_plan, single_paths
-from .tuning.automatic import tune_if_it_pays
-from .tuning.candidates import default_candidate
-from .tuning.work import overhead, usual_slope
+
+MAX_PADDED_STEPS = 100_000  # more steps than this, on a chain that stops, are only a safeguard
+BYTES_PER_STEP = 48  # of one replicate of one output, with the copies that its statistics take
 
 
 @restarting
@@ -57,7 +57,8 @@ def estimate(
     points : points.PointSet, optional
         By default the best general choice, or under a tolerance one that is tuned. The result names it.
     sort : sorts.Sort, optional
-        Likewise.
+        How the states are ordered before each step. By default it is chosen from the state's dimension, or tuned under
+        a tolerance.
     replications : int, optional
         Independent runs, whose spread gives the error bar. By default 32, or under a tolerance as many as it takes.
     rng : int or numpy.random.Generator, optional
@@ -95,8 +96,8 @@ def estimate(
 
     Under a tolerance, no pilot's replicate is reported. Fresh ones are drawn in batches until the interval is narrow
     enough [2]_. If that takes more than one batch, all are moved by one small amount, so that their mean is the first
-    batch's expectation given the set of them all, which is unbiased [3]_. The interval has half the usual degrees of
-    freedom, which makes up for stopping on it.
+    batch's expectation given the set of them all, which is unbiased [3]_. With m replicates, the interval uses
+    max((m − 1)/2, min(m − 1, 7)) degrees of freedom, which makes up for stopping on it.
 
     References
     ----------
@@ -115,36 +116,32 @@ def estimate(
     >>> arqmc.estimate(walk, 1024, by_step=True, rng=1).mean.round(3)
     array([0.5, 1. , 1.5])
     """
+    chain, settings = resolve(chain)
     if checks.flag("by_step", by_step):
         check_steps_are_times(chain, "by_step=True")
+        settings = settings._replace(is_final=True)  # tuning fits the total cost, which says little of a curve
+    options = RunOptions.checked(settings, method, points, sort, replications, rng, workers, progress)
+    goal = Goal.checked("estimate", n, atol, rtol, max_n)
+    result = solve(functools.partial(_cost_by_step if by_step else total_cost, chain), options, goal, chain)
+    return check_replicates(result, lambda: single_paths(chain))
 
-    def run(tried: BaseChain | CompiledChain, size: int, count: int, seed: Seed, shown: Progress) -> Estimate:
-        plan = Plan(tried, size, method, points, sort, workers=workers)
-        return (run_by_step if by_step else run_plan)(plan, count, seed, workers, shown)
 
-    if atol is None and rtol is None:
-        if n is None:
-            raise TypeError("estimate needs n, such as 2**14, or a tolerance, atol= or rtol=")
-        result = run(chain, n, REPLICATIONS if replications is None else replications, rng, progress)
-    else:
-        tolerance, chain = Tolerance.checked(atol, rtol), as_chain(chain)
-        planner = Planner(
-            functools.partial(run, chain),
-            rng,
-            n=n,
-            max_n=max_n,
-            replications=replications,
-            slope=usual_slope(chain) if method == "array" else None,
-            overhead=overhead(chain),
-        )
-        with planner.showing(progress), RecycledArrays():
-            rows = []
-            # A survey fits the total cost, which says little of a curve over the steps.
-            if method == "array" and not by_step and not isinstance(chain, TunedChain):
-                default = default_candidate(sort, points)
-                rows.append(("tuning", tune_if_it_pays(planner, tolerance, chain, default, run)))
-            result = planner.finish(tolerance, *rows)
-    return check_unless_exact(result, lambda: single_paths(chain))
+def _cost_by_step(chain: BaseChain, n: int, options: RunOptions) -> Estimate:
+    """The estimator of the expected cost of each step."""
+    plan, steps = options.plan(chain, n), chain.steps or 0
+    if chain.can_stop and steps > MAX_PADDED_STEPS:
+        steps = 0
+    what = f"by_step=True with {steps:,} steps and {options.runs:,} replications"
+    memory.require(BYTES_PER_STEP * options.runs * steps, what)
+    runs = replicate_costs(plan, options, by_step=True)
+    shape, _, along = runs[0].labels
+    if along is not None:
+        raise ValueError(f"the chain already gives a curve, along {along[0]}; leave out by_step=True")
+    steps = steps or max(1, *(len(run.means) for run in runs))
+    curves = [np.pad(run.means, ((0, steps - len(run.means)), (0, 0))).reshape(steps, *shape) for run in runs]
+    return gather(
+        [run._replace(means=curve) for run, curve in zip(runs, curves, strict=True)], plan, Estimate, by_step=True
+    )
 
 
 def simulate(
@@ -188,24 +185,25 @@ def simulate(
     >>> [round(float(x.mean()), 2) for x in arqmc.simulate(walk, 1024, rng=1)]
     [0.5, 1.0]
     """
+    chain, settings = resolve(chain)
+    options = RunOptions.checked(settings, method, points, sort, replications, rng, workers, progress)
     check_steps_are_times(chain, "simulate")
-    if checks.integer("replications", replications, 1) > 1:
+    if options.runs > 1:
         raise ValueError(
             f"simulate yields the states of one replication, so replications must be 1, not {replications}; call it "
             "again for another, or get error bars from estimate(by_step=True) or distribution"
         )
-    plan = Plan(chain, n, method, points, sort, stepped=True)
-    check_end(plan.chain)
-    population = Stepper(plan)
-    population.start(checks.seeds(rng, 1)[0])
+    check_end(chain)
+    population = Stepper(options.plan(chain, n, stepped=True))
+    population.start(checks.seeds(options.rng, 1)[0])
 
     def states() -> Iterator[Floats]:
-        with progress_bar(plan.chain.steps, "step", progress) as tick:
-            while population.j != plan.chain.steps:
-                interruptibly(len(population) * plan.chain.x0.size, population.advance)
+        with progress_bar(chain.steps, "step", progress) as tick:
+            while population.j != chain.steps:
+                interruptibly(len(population) * chain.x0.size, population.advance)
                 if not len(population):
                     return
                 tick(1)
-                yield population.states.T.reshape(-1, *plan.chain.x0.shape)
+                yield population.states.T.reshape(-1, *chain.x0.shape)
 
     return states()

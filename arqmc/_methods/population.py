@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._chains.base import BaseChain
-from .._chains.restart import check_steps_are_times
-from .._engine.plan import Plan
+from .._chains.base import BaseChain, check_steps_are_times
+from .._engine.plan import RunOptions, resolve
 from .._engine.stepper import Stepper
 from .._kernels.chain import CompiledChain
 from .._support import checks
@@ -77,10 +76,12 @@ class Population:
         sort: Sort | None = None,
         rng: Seed = None,
     ) -> None:
-        self._plan = Plan(chain, n, method, points, sort, stepped=True)
-        check_steps_are_times(self._plan.chain, "Population")
+        chain, settings = resolve(chain)
+        options = RunOptions.checked(settings, method, points, sort, 1, rng)
+        check_steps_are_times(chain, "Population")
+        self._plan = options.plan(chain, n, stepped=True)
         self._chains = Stepper(self._plan)
-        self._chains.start(checks.seeds(rng, 1)[0])
+        self._chains.start(checks.seeds(options.rng, 1)[0])
         self._ended = np.zeros(len(self), bool)
 
     def __len__(self) -> int:

@@ -1,31 +1,33 @@
-"""`steady_state`: Propp–Wilson coupling from the past where the model allows it, and otherwise a time average."""
+"""`steady_state`: a mean under the stationary distribution.
 
+This module only chooses the algorithm. A transition matrix or a monotone chain is sampled exactly by `propp_wilson`,
+and any other chain is left to `time_average`.
+"""
+
+import numbers
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from .._chains.base import BaseChain
-from .._chains.compiled import as_chain
-from .._chains.finite import FiniteChain
-from .._chains.monotone import MonotoneChain
-from .._chains.state_cost import StateCost
-from .._chains.tuned import TunedChain, untuned
-from .._engine.plan import METHODS
-from .._engine.workers import Workers
+from .._chains.base import BaseChain, Settings
+from .._chains.finite import Costs, FiniteChain, StateCost, StateLabels, read_costs, transition_matrix
+from .._chains.vectorized import MonotoneChain
+from .._driver.solve import Goal, solve
+from .._engine.plan import RunOptions, Workers, resolve
 from .._kernels.chain import CompiledChain
-from .._results.diagnostics import check_replicates
+from .._results.estimate import check_replicates
 from .._results.steady_state import SteadyState
 from .._support import checks
-from .._support.callbacks import OfState
+from .._support.callbacks import OfState, is_pandas
 from .._support.checks import Seed
+from .._support.warnings import warn
 from ..points import PointSet
 from ..sorts import Sort
-from .averaging import time_average
-from .coupling import problems
-from .coupling.propp_wilson import ProppWilson
-from .planning import Run, Tolerance, to_tolerance
-from .runs import REPLICATIONS
+from .couplings import as_sparse, recurrent_states
+from .propp_wilson import ProppWilson, find_coupling
+from .time_average import time_average
 
 ALGORITHMS = ("average", "backward", "forward", None)
 
@@ -80,7 +82,7 @@ def steady_state(
         further coordinates of its point, and under "array" those that restart form an array of their own.
     method, points, sort, replications, rng, workers, progress, atol, rtol, max_n : optional
         As for `estimate`. Under coupling, a sort sees the states of all the copies side by side, and the default is by
-        their sum.
+        their sum. A tuned chain's settings are for a single copy, so they apply only to the time average.
 
     Returns
     -------
@@ -134,38 +136,23 @@ def steady_state(
     >>> round(result.mean, 2), result.algorithm
     (1.33, 'average')
     """
-    n = None if n is None else checks.integer("n", n, 1)
-    method = checks.choice("method", method, METHODS)
     t1 = None if t1 is None else checks.integer("t1", t1, 1)
     burn_in = None if burn_in is None else checks.integer("burn_in", burn_in, 0)
-    algorithm = _implied_algorithm(model, algorithm, burn_in, t1, restarts)
-    if sort is not None:
-        checks.instance("sort", sort, Sort, "sorts.Hilbert()")
-    tolerance = None if atol is None and rtol is None else Tolerance.checked(atol, rtol)
-    generator = checks.generator(rng)
-    pilot_seed = checks.side_seed(generator)
-
-    def solve(run: Run) -> Any:
-        if tolerance is not None:
-            return to_tolerance(
-                run, tolerance, generator, n=n, max_n=max_n, replications=replications, progress=progress
-            )
-        assert n is not None
-        return run(n, REPLICATIONS if replications is None else replications, generator, progress)
-
-    if n is None and tolerance is None:
-        raise TypeError("steady_state needs n, such as 2**12, or a tolerance, atol= or rtol=")
+    goal = Goal.checked("steady_state", n, atol, rtol, max_n)
+    chain, settings, state_cost = _resolved(model, cost)
+    options = RunOptions.checked(settings, method, points, sort, replications, rng, workers, progress)
+    algorithm = _implied_algorithm(chain, algorithm, burn_in, t1, restarts)
+    pilot_seed = checks.side_seed(options.rng)
     if algorithm == "average":
-        chain, state_cost = _chain_and_cost(model, cost)
-        result = time_average(chain, state_cost, burn_in, (method, points, sort), workers, pilot_seed, solve)
-    else:
-        problem = problems.prepare(model, cost, algorithm, sort, (n or 1) if method == "array" else 1, pilot_seed)
-        result = solve(ProppWilson(problem, algorithm, t1, restarts, method, points, sort, workers, pilot_seed))
-    return check_replicates(result)
+        return check_replicates(time_average(chain, state_cost, burn_in, options, goal, pilot_seed))
+    copies, times = find_coupling(chain, algorithm, sort, (goal.n or 1) if method == "array" else 1, pilot_seed)
+    return check_replicates(
+        solve(ProppWilson(copies, times, state_cost, algorithm, t1, restarts, pilot_seed), options, goal)
+    )
 
 
 def _implied_algorithm(
-    model: object, algorithm: str | None, burn_in: int | None, t1: int | None, restarts: str
+    chain: BaseChain, algorithm: str | None, burn_in: int | None, t1: int | None, restarts: str
 ) -> str | None:
     """None leaves the choice between the two kinds of coupling."""
     checks.choice("algorithm", algorithm, ALGORITHMS)
@@ -180,7 +167,7 @@ def _implied_algorithm(
             raise ValueError(f"{option} needs algorithm={needed!r}, and so cannot go with {asked}")
         if is_given:
             algorithm, asked = needed, option
-    if _is_matrix(model) or isinstance(_untuned(model), MonotoneChain):
+    if isinstance(chain, FiniteChain | MonotoneChain):
         return algorithm
     if algorithm not in (None, "average"):
         raise TypeError(
@@ -190,18 +177,44 @@ def _implied_algorithm(
     return "average"
 
 
-def _untuned(model: object) -> object:
-    return untuned(model) if isinstance(model, TunedChain) else model
+def _resolved(model: Any, cost: Any) -> tuple[BaseChain, Settings, StateCost]:
+    """A bare matrix becomes a chain that starts from its first state.
+
+    A matrix must have one stationary distribution.
+    """
+    if isinstance(model, BaseChain | CompiledChain):
+        chain, settings = resolve(model)
+        if not isinstance(chain, FiniteChain):
+            return chain, settings, StateCost(checks.function("cost", cost, "x"), chain.x0.shape)
+        labels = chain.labels
+    else:
+        matrix, labels = transition_matrix("model", model)
+        chain, settings = FiniteChain(matrix), Settings()
+    recurrent, costs = recurrent_states(as_sparse(chain.matrix)), _table(cost, labels)
+    # No sample lands on a transient state, so its cost may be anything.
+    values = np.where(recurrent, costs.values.T, 0).T
+    return chain, settings, StateCost(Costs(checks.finite("cost", values), costs.names), ())
 
 
-def _is_matrix(model: object) -> bool:
-    return isinstance(_untuned(model), FiniteChain) or not isinstance(model, BaseChain | CompiledChain)
-
-
-def _chain_and_cost(model: Any, cost: Any) -> tuple[BaseChain, StateCost]:
-    """For a time average. A bare matrix starts from its first state."""
-    if not _is_matrix(model):
-        chain = as_chain(model)
-        return chain, StateCost(checks.function("cost", cost, "x"), chain.x0.shape)
-    matrix, table = problems.matrix_and_costs(_untuned(model), cost)
-    return as_chain(model) if isinstance(model, BaseChain) else FiniteChain(matrix), StateCost(table, ())
+def _table(cost: Any, labels: StateLabels) -> Costs:
+    if not callable(cost):
+        if not isinstance(cost, Mapping) and np.ndim(cost) == 0:
+            raise TypeError(f"cost must be a function cost(x), or a value for each state, not {checks.show(cost)}")
+        return read_costs("cost", cost, labels)
+    is_labelled = not isinstance(labels, range)
+    if is_labelled and all(isinstance(label, numbers.Real) for label in labels):
+        warn(
+            f"cost sees the rows' numbers, from 0, and not their labels {checks.show(labels)}; "
+            "to go by label, give the costs as a Series or a dict"
+        )
+    values = cost(np.arange(len(labels)))
+    if is_labelled and is_pandas(values) and tuple(values.index) != labels and set(values.index) == set(labels):
+        warn(
+            "cost returned the states' labels in another order than the matrix's rows, and is read by position; "
+            "to go by label, give the Series itself as cost"
+        )
+    if isinstance(values, Mapping):
+        values = {name: np.asarray(output) for name, output in values.items()}
+    elif is_pandas(values):
+        values = values.reset_index(drop=True)
+    return read_costs("what cost returned", values, range(len(labels)))

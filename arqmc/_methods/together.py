@@ -1,4 +1,7 @@
-"""Common random numbers (Glasserman and Yao, 1992): several chains on the same draws."""
+"""Common random numbers (Glasserman and Yao, 1992): several chains on the same draws.
+
+They become one chain, whose state is theirs side by side, so every method takes them as it takes any other.
+"""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -6,19 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from .._chains.base import BaseChain, Outputs, check_end
-from .._chains.compiled import as_chain
+from .._chains.base import BaseChain, BoundExceeded, Settings, check_end, restarting
 from .._chains.jump import with_common_bound
-from .._chains.restart import BoundExceeded, restarting
-from .._chains.tuned import TunedChain, tuned_like, untuned
+from .._chains.tuned import TunedChain, widened
 from .._chains.vectorized import Chain
-from .._engine.plan import Plan, never_cancelled
+from .._engine.plan import Plan, never_cancelled, resolve
 from .._kernels import loop
 from .._kernels.chain import CompiledChain
-from .._results.labels import same_curve
 from .._support import checks
 from .._support.checks import Floats
-from .._support.initial import Initial
+from .._support.initial import Initial, first_states, start_axes
+from .._support.labels import Labels, same_curve
+from .._support.names import shallow_copy
 
 
 class Together(Chain):
@@ -30,8 +32,8 @@ class Together(Chain):
         self.labels, chains = labels, self.chains
         self.d = max(chain.d for chain in chains)
         self.steps = None if any(chain.steps is None for chain in chains) else max(c.steps or 0 for c in chains)
-        start_axes = max(chain.x0.d if isinstance(chain.x0, Initial) else 0 for chain in chains)
-        self.x0 = Initial(self.starts, start_axes) if start_axes else self.starts(np.empty((1, 0)))[0]
+        axes = max(start_axes(chain.x0) for chain in chains)
+        self.x0 = Initial(self.starts, axes) if axes else self.starts(np.empty((1, 0)))[0]
         self._along = _common_curve(self._outputs)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -43,10 +45,7 @@ class Together(Chain):
     def starts(self, u: Floats) -> Floats:
         rows = []
         for chain in self.chains:
-            if isinstance(chain.x0, Initial):
-                rows.append(chain.x0.rows(u[:, : chain.x0.d].copy()))
-            else:
-                rows.append(np.repeat(chain.x0.reshape(-1, 1), len(u), axis=1))
+            rows.append(first_states(chain.x0, u))
             if chain.can_stop:
                 rows.append(np.zeros((1, len(u))))
         return np.vstack(rows).T
@@ -75,17 +74,17 @@ class Together(Chain):
         sizes = [math.prod(outputs.shape) for outputs in self._outputs]
         return loop.Together([chain.make_kernel() for chain in self.chains], sizes, self.x0, self.steps)
 
-    def outputs_of(self, kernel: Any) -> Outputs:
+    def outputs_of(self, kernel: Any) -> Labels:
         if self._along is None:
             return self._side_by_side(self._outputs)
         at_one_time = [part._replace(shape=part.shape[1:]) if part.along else part for part in self._outputs]
         joined = self._side_by_side(at_one_time)
-        return Outputs((len(self._along[1]), *joined.shape), joined.names, self._along)
+        return Labels((len(self._along[1]), *joined.shape), joined.names, self._along)
 
-    def _side_by_side(self, parts: list[Outputs]) -> Outputs:
+    def _side_by_side(self, parts: list[Labels]) -> Labels:
         shape = (sum(math.prod(outputs.shape) for outputs in parts),)
         if self.labels is None and not any(outputs.names for outputs in parts):
-            return Outputs(shape)
+            return Labels(shape)
         names: list[str] = []
         for label, outputs in zip(self.labels or map(str, range(len(self.chains))), parts, strict=True):
             if outputs.shape:
@@ -94,7 +93,7 @@ class Together(Chain):
                 names.append(label)
         # The chains' own names will do where they do not clash.
         own = [name for outputs in parts for name in outputs.names or ()]
-        return Outputs(shape, tuple(own if self.labels is None and len(set(own)) == len(names) else names))
+        return Labels(shape, tuple(own if self.labels is None and len(set(own)) == len(names) else names))
 
     def snapshot(self) -> "Together":
         return Together([chain.snapshot() for chain in self.chains], self.labels)
@@ -103,16 +102,17 @@ class Together(Chain):
         return Together([chain.revised(error) for chain in self.chains], self.labels)
 
     def for_totals(self) -> "Together":
-        pooled = object.__new__(Together)  # a copy would go through __reduce__, and run the chains again
-        vars(pooled).update(vars(self), chains=[chain.for_totals() for chain in self.chains])
+        pooled = shallow_copy(self)  # `copy.copy` would go through __reduce__, and run the chains again
+        pooled.chains = [chain.for_totals() for chain in self.chains]
         return pooled
 
-    def preferences(self, n: int) -> dict[str, Any]:
-        """The first chain's. Its order is not exact for the others."""
-        return self.chains[0].preferences(n) | {"exact": False}
+    @property
+    def _settings(self) -> Settings:
+        """The first chain's, though its order is not exact for the others."""
+        return self.chains[0]._settings._replace(exact_sort=None)
 
 
-def _common_curve(parts: list[Outputs]) -> tuple[str, Floats] | None:
+def _common_curve(parts: list[Labels]) -> tuple[str, Floats] | None:
     first, *others = [part.along for part in parts if part.shape != (0,)] or [None]
     if not all(same_curve(first, other) if first and other else first is other for other in others):
         raise ValueError("where one chain has a list of times, all that have a cost must have the same list")
@@ -120,13 +120,13 @@ def _common_curve(parts: list[Outputs]) -> tuple[str, Floats] | None:
 
 
 @restarting
-def _with_outputs(chain: BaseChain) -> tuple[BaseChain, Outputs]:
+def _with_outputs(chain: BaseChain) -> tuple[BaseChain, Labels]:
     """A NumPy chain shows its outputs only by running. The snapshot that ran keeps their order for later runs."""
     if not chain.has_cost:
-        return chain, Outputs((0,))
+        return chain, Labels((0,))
     if not chain.holds_gil:
         return chain, chain.outputs_of(chain.make_kernel())
-    plan = Plan(chain, 2, "mc", None, None)
+    plan = Plan(chain.snapshot(), 2, "mc")
     runner = plan.runner(never_cancelled)
     runner.run(0, plan.n)
     return plan.chain, plan.chain.outputs_of(runner.chain)
@@ -173,11 +173,15 @@ def together(chains: Iterable[BaseChain | CompiledChain] | Mapping[str, BaseChai
     labels = tuple(chains) if isinstance(chains, Mapping) else None
     if not isinstance(chains, Iterable) or not all(isinstance(label, str) for label in labels or ()):
         raise TypeError(f"chains must be a list of chains, or a dict of them by name, not {checks.show(chains)}")
-    parts = [as_chain(chain) for chain in (chains.values() if isinstance(chains, Mapping) else chains)]
+    parts = [resolve(chain) for chain in (chains.values() if isinstance(chains, Mapping) else chains)]
     if not parts:
         raise ValueError("chains must hold at least one chain")
-    for part in parts:
+    for part, _ in parts:
         check_end(part)
-    # Each part arranged in its own way would no longer share the others' draws.
-    joined = Together(with_common_bound([untuned(part) for part in parts]), labels)
-    return tuned_like(parts[0], joined) if isinstance(parts[0], TunedChain) else joined
+    # Parts that each arranged their draws in their own way would no longer share them, so only the first's settings
+    # hold.
+    joined, first = Together(with_common_bound([part for part, _ in parts]), labels), parts[0][1]
+    if not first.is_final:
+        return joined
+    arrangement = None if first.arrangement is None else widened(first.arrangement, joined.d)
+    return TunedChain(joined, first.sort, first.points, arrangement)

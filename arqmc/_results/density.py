@@ -1,18 +1,20 @@
-"""A density from independent empirical distributions, by local quadratic regression with Lepski's (1991) rule.
+"""Empirical distribution functions in bounded memory, and the density that several independent ones give.
 
-At each point, a parabola is fitted to the histogram of a window. The error bar cannot see a window's bias, so the
-window is chosen to make that small: the widest that agrees with all narrower ones, and then about a fifth of that.
+The density is found by local quadratic regression, with Lepski's (1991) rule for the window. At each point, a parabola
+is fitted to the histogram of a window. The error bar cannot see a window's bias, so the window is chosen to make that
+small: the widest that agrees with all narrower ones, and then about a fifth of that.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._support.checks import Floats
-from . import jackknife
-from .ecdf import Ecdf
+from .replicates import standard_error, student_quantile
+
+LEVEL_SLACK = 1e-14  # a cumulative probability this near p counts as having reached it
 
 CELLS = 32  # in a window's histogram; more would not change a parabola's fit
 NARROWING = 2.2  # from one width to the next; at 2, the bias at a kink spoils the interval
@@ -35,6 +37,58 @@ MIN_STEPS, MIN_DOUBLES = 4, 2**12
 PLOT_POINTS, LARGE_MASS, VISIBLE_MASS = 100, 0.03, 0.002
 PARTS, PEAK_SHARE = 8, 1 / 5
 VOTERS = 5  # neighbouring points of a plot, whose median window is taken
+
+
+class Ecdf(NamedTuple):
+    values: Floats  # distinct and rising
+    cumulative: Floats  # the probability of each value or less
+
+    @classmethod
+    def of_sample(cls, sample: Floats) -> Self:
+        values, counts = np.unique(sample, return_counts=True)
+        return cls(values, np.cumsum(counts) / len(sample))
+
+    @classmethod
+    def mixture(cls, parts: Sequence["Ecdf"], weights: Sequence[float]) -> Self:
+        values = np.concatenate([part.values for part in parts])
+        order = np.argsort(values, kind="stable")
+        masses = np.concatenate([weight * part.masses for part, weight in zip(parts, weights, strict=True)])
+        values, cumulative = values[order], np.cumsum(masses[order])
+        last = np.append(values[1:] != values[:-1], True)
+        return cls(values[last], cumulative[last] / cumulative[-1])
+
+    @property
+    def masses(self) -> Floats:
+        return np.diff(self.cumulative, prepend=0)
+
+    def cdf(self, t: Floats, *, strict: bool = False) -> Floats:
+        """P(X <= t), or P(X < t) if strict."""
+        count = np.searchsorted(self.values, t, side="left" if strict else "right")
+        return np.where(count > 0, self.cumulative[count - 1], 0.0)
+
+    def quantile(self, p: Any) -> Floats:
+        """The least value whose cumulative probability reaches p."""
+        return self.values[np.minimum(np.searchsorted(self.cumulative, p - LEVEL_SLACK), len(self.values) - 1)]
+
+    def without(self, atoms: Floats) -> "Ecdf":
+        """What is left has a total below 1."""
+        kept = ~np.isin(self.values, atoms)
+        return Ecdf(self.values[kept], np.cumsum(self.masses[kept]))
+
+    def thinned(self, capacity: int, offset: float) -> "Ecdf":
+        """At most `capacity` of the values. Over a uniform offset, the cdf keeps its mean at every t.
+
+        Each cumulative probability is rounded at random to a level. The levels lie 1.5 / capacity apart at most,
+        and far closer in the tails. No value moves, so atoms stay atoms and integers stay integers.
+        """
+        if len(self.values) <= capacity:
+            return self
+        even = np.arange(capacity + 1) / capacity
+        levels = even * even * (3 - 2 * even)
+        below = np.minimum(np.searchsorted(levels, self.cumulative, side="right") - 1, capacity - 1)
+        rounded = below + (self.cumulative - levels[below] > offset * (levels[below + 1] - levels[below]))
+        kept = np.diff(rounded, prepend=0) > 0
+        return Ecdf(self.values[kept], levels[rounded[kept]])
 
 
 class Sample(NamedTuple):
@@ -120,14 +174,12 @@ def _fits(sample: Sample, t: Floats) -> tuple[Floats, Floats, Floats]:
 
 def _widest_agreeing(fits: Floats, counts: Floats) -> NDArray[np.intp]:
     """Lepski's rule: at each point, the first window after the last that a narrower one refutes."""
-    from scipy.special import stdtrit
-
-    near, far = stdtrit(len(fits) - 1, [AGREEMENT, FAR_AGREEMENT])
+    near, far = student_quantile(len(fits) - 1, [AGREEMENT, FAR_AGREEMENT])
     chosen = np.zeros(counts.shape[1], np.intp)
     for k in range(len(counts) - 1):
         gaps = fits[:, k, None] - fits[:, k + 1 :]
         limit = np.where(np.arange(k + 1, len(counts))[:, None] > chosen + NEAR, far, near)
-        differs = np.abs(gaps.mean(axis=0)) > limit * jackknife.standard_error(gaps)
+        differs = np.abs(gaps.mean(axis=0)) > limit * standard_error(gaps)
         chosen[(differs & (counts[k + 1 :] >= MIN_TO_JUDGE)).any(axis=0)] = k + 1
     return chosen
 

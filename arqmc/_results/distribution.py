@@ -10,12 +10,11 @@ from numpy.typing import ArrayLike
 from .._support import checks
 from .._support.checks import Floats
 from .._support.warnings import warn
-from . import density, jackknife
-from .density import Sample
-from .diagnostics import check_replicates, check_unless_exact
+from . import density
+from .density import Ecdf, Sample
 from .display import Row, Tabulated
-from .ecdf import Ecdf
-from .estimate import Estimate, mean_rows, portable, run_rows
+from .estimate import Estimate, check_replicates, mean_rows, portable, run_rows
+from .replicates import sample_mean, standard_error, student_quantile
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -91,11 +90,11 @@ class Distribution(Tabulated):
         """
         at = _abscissae("t", t)
 
-        def typical_chains() -> Estimate:
+        def typical_chains() -> Floats:
             values = self._pooled.quantile((np.arange(TYPICAL) + 0.5) / TYPICAL)
-            return Estimate(np.less_equal.outer(values, at))
+            return np.less_equal.outer(values, at).astype(float)
 
-        return check_unless_exact(self._cdf(at), typical_chains)
+        return check_replicates(self._cdf(at), typical_chains)
 
     def quantile(self, p: ArrayLike) -> Estimate:
         r"""Estimate the least value whose cdf reaches p.
@@ -269,8 +268,6 @@ class Distribution(Tabulated):
         return self._estimate(np.array([group.cdf(t) for group in self._groups]), "t", t)
 
     def _quantile(self, p: Floats) -> Estimate:
-        from scipy.special import stdtrit
-
         value, groups = self._pooled.quantile(p), len(self.values)
         if groups == 1:
             return self._estimate(value[None], "p", p)
@@ -278,11 +275,11 @@ class Distribution(Tabulated):
         before, after = (
             np.array([group.cdf(value, strict=strict) for group in self._groups]) for strict in (True, False)
         )
-        shares = np.where(jackknife.standard_error(before) > jackknife.standard_error(after), before, after)
-        half = stdtrit(groups - 1, 0.975) * jackknife.standard_error(shares)
+        shares = np.where(standard_error(before) > standard_error(after), before, after)
+        half = student_quantile(groups - 1) * standard_error(shares)
         reach = np.maximum(self._pooled.quantile(p + half) - value, value - self._pooled.quantile(p - half))
         slope = reach / np.where(half > 0, half, 1)
-        return self._estimate(value - slope * (shares - jackknife.mean(shares)), "p", p)
+        return self._estimate(value - slope * (shares - sample_mean(shares)), "p", p)
 
     def _estimate(self, replicates: Floats, label: str, at: Floats) -> Estimate:
         along = (label, at) if at.ndim else None

@@ -11,12 +11,13 @@ import numpy as np
 
 from .._support import checks
 from .._support.checks import Floats
+from .._support.labels import Labels, by_label, by_name, pick, read_table
+from .._support.names import shallow_copy
 from .._support.warnings import warn
-from . import arithmetic, display, jackknife, labelled, numpy_functions, views
-from .arithmetic import Operand, Operation, operator
-from .display import Row, Tabulated
-from .labels import Labels, pick
-from .replicates import mostly_equal, skewed_reach
+from . import arithmetic, display, jackknife
+from .arithmetic import PIECEWISE_LINEAR, Operand, Operation, function_operation, operator
+from .display import Columns, Row, Tabulated, draw, frame
+from .replicates import doubt, mostly_equal, sample_mean, skewed_reach, standard_error, student_quantile
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -112,11 +113,11 @@ class Estimate(Tabulated):
 
     def __post_init__(self) -> None:
         is_curve = self.by_step or self.along is not None
-        table = labelled.read("replicates", self.replicates)
+        table = read_table("replicates", self.replicates)
         if self.names is None:
             object.__setattr__(self, "names", table.names if table.values.ndim > 1 + is_curve else None)
         elif table.names is not None and sorted(table.names) == sorted(self.names):
-            table = table._replace(values=table.values[..., [table.names.index(name) for name in self.names]])
+            table = table._replace(values=by_name(table.values, table.names, self.names))
         replicates = checks.finite("replicates", table.values)
         if replicates.ndim <= is_curve:
             shapes = "(m, steps) or (m, steps, q)" if is_curve else "(m,) or (m, q)"
@@ -136,12 +137,12 @@ class Estimate(Tabulated):
     @property
     def mean(self) -> Any:
         """The estimate: a float, or an array for several outputs or a curve."""
-        return _plain(jackknife.mean(self._operand.replicates))
+        return _plain(sample_mean(self._operand.replicates))
 
     @property
     def stderr(self) -> Any:
         """The standard error of the mean, in its shape; NaN from a single replicate."""
-        return _plain(jackknife.standard_error(self._operand.replicates))
+        return _plain(standard_error(self._operand.replicates))
 
     def confidence_interval(self, confidence_level: float = 0.95) -> tuple[Any, Any]:
         """Give a confidence interval for the mean.
@@ -168,11 +169,9 @@ class Estimate(Tabulated):
         .. [1] P. Hall, "On the removal of skewness by transformation", Journal of the Royal Statistical Society,
            Series B 54(1), 221-228, 1992. :doi:`10.1111/j.2517-6161.1992.tb01876.x`
         """
-        from scipy.special import stdtrit
-
         level = checks.number("confidence_level", confidence_level, above=0, below=1)
         replicates, _, dof = self._operand
-        quantile = stdtrit(dof, (1 + level) / 2)
+        quantile = student_quantile(dof, (1 + level) / 2)
         # Hall's expansion is for a plain sample, and a dof of its own marks one that is not.
         below, above = skewed_reach(replicates, quantile) if self.dof is None else (quantile, quantile)
         mean, error = self.mean, self.stderr
@@ -197,7 +196,7 @@ class Estimate(Tabulated):
 
     def __getitem__(self, key: Any) -> "Estimate":
         if np.asarray(getattr(key, "values", None)).dtype == bool:  # a mask that is a Series
-            key = labelled.in_order_of(self._labels, key) != 0
+            key = by_label(self._labels, key) != 0
         places, labels = self._labels.select(key)
         variance = None if self.path_variance is None else _plain(pick(self.path_variance, places))
         part = Operand(pick(self.replicates, places), labels, self.dof)
@@ -251,9 +250,9 @@ class Estimate(Tabulated):
     ) -> Any:
         if function in (np.shape, np.ndim, np.size):
             return function(self.mean, *args[1:], **kwargs)
-        operation, sources = numpy_functions.operation(function, args, kwargs, Estimate)
+        operation, sources = function_operation(function, args, kwargs, Estimate)
         result = _derived(operation, sources)
-        return result if function in numpy_functions.PIECEWISE_LINEAR else _noting_cancellation(result, sources)
+        return result if function in PIECEWISE_LINEAR else _noting_cancellation(result, sources)
 
     __add__, __radd__ = operator(np.add), operator(np.add, reflected=True)
     __sub__, __rsub__ = operator(np.subtract), operator(np.subtract, reflected=True)
@@ -277,7 +276,7 @@ class Estimate(Tabulated):
             ``mean``, ``stderr``, ``low`` and ``high``, in a row for each output, each step, or each pair of them.
         """
         pandas = checks.extra("pandas", "plot", self.to_frame)
-        return views.frame(pandas, self._columns(confidence_level), self._labels)
+        return frame(pandas, self._columns(confidence_level), self._labels)
 
     def plot(self, ax: "Axes | None" = None, confidence_level: float = 0.95) -> "Axes":
         """Draw curves with their bands, or outputs with their bars. It needs the ``plot`` extra.
@@ -298,11 +297,11 @@ class Estimate(Tabulated):
         columns = self._columns(confidence_level)
         if ax is None:
             ax = pyplot.subplots(layout="constrained")[1]
-        views.draw(ax, columns, self._labels, confidence_level)
+        draw(ax, columns, self._labels, confidence_level)
         return ax
 
-    def _columns(self, confidence_level: float = 0.95) -> views.Columns:
-        return views.Columns(*map(np.ravel, (self.mean, self.stderr, *self.confidence_interval(confidence_level))))
+    def _columns(self, confidence_level: float = 0.95) -> Columns:
+        return Columns(*map(np.ravel, (self.mean, self.stderr, *self.confidence_interval(confidence_level))))
 
     def _rows(self) -> list[Row]:
         return mean_rows(self) + run_rows(self)
@@ -312,14 +311,26 @@ class Estimate(Tabulated):
 
     # A copy, unlike a pickle, can keep any function.
     def __copy__(self) -> Self:
-        twin = object.__new__(type(self))
-        vars(twin).update(vars(self))
-        return twin
+        return shallow_copy(self)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         twin = copy.copy(self)
         vars(twin).update(copy.deepcopy(vars(self), memo))
         return twin
+
+
+def diagnose(result: Estimate, single_paths: Callable[[], Floats] | None = None) -> str | None:
+    """Why the result's error bar may mislead, or None. `doubt` describes `single_paths`."""
+    if len(result.replicates) == 1:
+        return None if result.deterministic else "one replication gives no standard error; use several"
+    return doubt(result.replicates, result._labels, result.n or 1, single_paths)
+
+
+def check_replicates(result: E, single_paths: Callable[[], Floats] | None = None) -> E:
+    """The result, after any warning that its replicates call for."""
+    if (reason := diagnose(result, single_paths)) is not None:
+        warn(reason)
+    return result
 
 
 def mean_rows(result: Estimate, title: str = "mean", most: int = display.MAX_ROWS) -> list[Row]:

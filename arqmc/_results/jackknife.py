@@ -15,6 +15,7 @@ import numpy as np
 from .._support import checks
 from .._support.checks import Floats
 from .._support.warnings import warn
+from .replicates import sample_mean, standard_error
 
 MAX_BIAS = 0.25  # in standard errors; a ratio has that much when its denominator is four of its own from zero
 # A function is tried at this many simulated errors of the means, and their opposites, made this much larger. The
@@ -23,23 +24,12 @@ PROBES, PROBE_SIZE = 32, 1.5
 MAX_SPREAD = 3  # of a function's values at the probes, over what its standard error predicts
 
 
-def mean(replicates: Floats) -> Floats:
-    """Exact where the replicates are equal."""
-    return replicates[0] + (replicates - replicates[0]).mean(axis=0)
-
-
-def standard_error(replicates: Floats) -> Floats:
-    m = len(replicates)
-    # hypot does not underflow, so a probability of 1e-200 keeps its error bar.
-    return np.hypot.reduce(np.abs(replicates - mean(replicates)), axis=0) / (math.sqrt(m * (m - 1)) or math.nan)
-
-
 def stretched(replicates: Floats, count: int) -> Floats:
     """`count` replicates with the same mean and standard error. Those that are added have no influence."""
     m = len(replicates)
     if m == count:
         return replicates
-    centre = mean(replicates)
+    centre = sample_mean(replicates)
     deviations = np.zeros((count, *centre.shape))
     if count > 1:
         deviations[:m] = (replicates - centre) * math.sqrt(count * (count - 1) / (m * (m - 1)))
@@ -47,7 +37,7 @@ def stretched(replicates: Floats, count: int) -> Floats:
 
 
 def leave_one_out(replicates: Floats) -> Floats:
-    centre = mean(replicates)
+    centre = sample_mean(replicates)
     return centre - (replicates - centre) / max(len(replicates) - 1, 1)
 
 
@@ -61,7 +51,7 @@ def at_each_row(f: Callable[..., Any], operands: Sequence[Floats]) -> Floats:
 def of_function(f: Callable[..., Any], operands: Sequence[Floats], *, check_bias: bool) -> Floats:
     """The replicates of f(mean of each operand). With `check_bias`, one that curves too much gets a warning."""
     with np.errstate(all="ignore"):
-        value = checks.floats("what the function returned", f(*map(mean, operands)))
+        value = checks.floats("what the function returned", f(*map(sample_mean, operands)))
         without = at_each_row(f, [leave_one_out(operand) for operand in operands])
     if not np.isfinite(value).all():
         raise ValueError(f"the function is not finite at the means{_first(~np.isfinite(value))}")
@@ -71,7 +61,7 @@ def of_function(f: Callable[..., Any], operands: Sequence[Floats], *, check_bias
             "raise n"
         )
     replicates = _influences(value, without)
-    bias = (len(without) - 1) * np.abs(mean(without) - value)
+    bias = (len(without) - 1) * np.abs(sample_mean(without) - value)
     if check_bias and np.any(curved := bias > MAX_BIAS * standard_error(replicates) + _rounding(value, operands)):
         warn(
             f"the function is too far from linear within the error of the means{_first(curved)} to trust its "
@@ -91,7 +81,7 @@ def check_kinks(
     """
     m = len(replicates)
     signs = np.random.default_rng(0).choice([-PROBE_SIZE, PROBE_SIZE], (PROBES, m)) / math.sqrt(m * (m - 1))
-    centres = [mean(each) for each in operands]
+    centres = [sample_mean(each) for each in operands]
     errors = [
         np.tensordot(signs[:, : len(each)], each - centre, 1) for each, centre in zip(operands, centres, strict=True)
     ]
@@ -115,7 +105,7 @@ def check_kinks(
 
 def partial_error(f: Callable[..., Any], operands: Sequence[Floats], which: int) -> Floats:
     """The standard error that f gets from one operand alone, up to a factor that is the same for all."""
-    held = [np.broadcast_to(mean(each), (len(operands[which]), *each.shape[1:])) for each in operands]
+    held = [np.broadcast_to(sample_mean(each), (len(operands[which]), *each.shape[1:])) for each in operands]
     held[which] = leave_one_out(operands[which])
     return standard_error(at_each_row(f, held))
 
@@ -152,7 +142,7 @@ def welch(errors: Sequence[Floats], freedoms: Sequence[float]) -> float:
 
 
 def _influences(value: Floats, without: Floats) -> Floats:
-    return value - (len(without) - 1) * (without - mean(without))
+    return value - (len(without) - 1) * (without - sample_mean(without))
 
 
 def _sums_of_others(terms: Floats) -> Floats:
@@ -164,7 +154,7 @@ def _sums_of_others(terms: Floats) -> Floats:
 
 def _rounding(value: Floats, operands: Sequence[Floats]) -> Floats:
     """A generous bound on what rounding adds to a function's value, after the jackknife has multiplied it by m."""
-    size = np.abs(value) + max(np.abs(mean(each)).max() for each in operands)
+    size = np.abs(value) + max(np.abs(sample_mean(each)).max() for each in operands)
     return 8 * max(map(len, operands)) * np.finfo(float).eps * size
 
 

@@ -5,7 +5,7 @@ import math
 import numbers
 import reprlib
 from collections.abc import Callable, Collection
-from types import ModuleType
+from types import ModuleType, UnionType
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -18,6 +18,8 @@ MAX_N = 2**30
 MAX_DIMENSION = 2**16
 MAX_STEPS = 2**40
 MAX_REPLICATIONS = 10**7
+# Two numbers count as equal if they differ by less than this share of their size, in double and in single precision.
+DOUBLE_ROUNDING, SINGLE_ROUNDING = 1e-12, 2e-6
 DRAWS = ("uniform", "normal", "exponential")
 
 T = TypeVar("T")
@@ -74,10 +76,9 @@ def function(name: str, value: T, signature: str, *, optional: bool = False) -> 
     return value
 
 
-def instance(name: str, value: object, kind: type[T], example: str) -> T:
+def instance(name: str, value: object, kind: type | UnionType, example: str) -> None:
     if not isinstance(value, kind):
         raise TypeError(f"{name} must be an object such as {example}, not {show(value)}")
-    return value
 
 
 def floats(name: str, value: object) -> Floats:
@@ -139,6 +140,11 @@ def generator(rng: Seed) -> np.random.Generator:
 def seeds(rng: Seed, count: int) -> list[int]:
     """One stream for each replication."""
     return generator(rng).integers(2**64, size=count, dtype=np.uint64).tolist()
+
+
+def open_uniforms(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+    """Independent uniforms, none of which is 0 or 1."""
+    return (rng.integers(2**52, size=shape) + 0.5) / 2**52
 
 
 def side_seed(rng: Seed) -> int:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from . import checks
 from .callbacks import as_rows, returned
 from .checks import Floats
-from .described import Described
+from .names import Described
 from .warnings import warn
 
 MIN_SAMPLE = 16  # a shorter x0 may well have n coordinates by chance
@@ -42,13 +42,6 @@ class Initial(Described):
         self.shape: tuple[int, ...] = np.shape(draw(_trial_points(3, self.d)))[1:]
         self.size, self.ndim = example_state(self).size, len(self.shape)
 
-    def central(self) -> Floats:
-        """The state at the centre of the cube, where `draw` need not be defined.
-
-        :meta private:
-        """
-        return self.rows(np.full((2, self.d), 0.5))[:, 0].reshape(self.shape)
-
     def rows(self, u: Floats) -> Floats:
         """The states for these uniforms, with a row for each coordinate.
 
@@ -72,6 +65,16 @@ def check_not_a_sample(x0: Floats | Initial, n: int) -> None:
 
 def as_start(x0: ArrayLike | Initial) -> Floats | Initial:
     return x0 if isinstance(x0, Initial) else checks.state("x0", x0)
+
+
+def start_axes(x0: Floats | Initial) -> int:
+    """The uniforms that the first state takes."""
+    return x0.d if isinstance(x0, Initial) else 0
+
+
+def first_states(x0: Floats | Initial, u: Floats) -> Floats:
+    """A first state for each row of uniforms, with a row for each coordinate. Further uniforms are ignored."""
+    return x0.rows(u[:, : x0.d].copy()) if isinstance(x0, Initial) else np.repeat(x0.reshape(-1, 1), len(u), axis=1)
 
 
 def example_state(x0: Floats | Initial) -> Floats:

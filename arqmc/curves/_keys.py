@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._kernels import curves as compiled
 from .._support import checks, memory
-from .._support.described import Described
 from .._support.interrupts import interruptibly
+from .._support.names import Described
 
 MAX_KEY_BITS = 2**16
 MAX_TERNARY_DIGITS = 39  # 3^39 is the greatest power of three in an int64

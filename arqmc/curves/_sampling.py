@@ -1,21 +1,28 @@
-"""Sampling along a space-filling curve: the extensible grids of He and Owen (2016)."""
+"""Sampling along a space-filling curve: the extensible grids of He and Owen (2016).
+
+Points that are evenly spread on the unit interval stay evenly spread when the curve maps them into the cube. They come
+from strata, or from van der Corput's sequence with Owen's (1995) nested uniform scramble.
+"""
+
+import math
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.spatial import KDTree
 
-from .._results.diagnostics import check_replicates
-from .._results.estimate import Estimate
+from .._results.estimate import Estimate, check_replicates
 from .._support import checks, memory
 from .._support.callbacks import OfState, returned
 from .._support.checks import Floats, Seed
 from ..points import Independent, Sobol
 from ..points._engine import SeededEngine
 from ._maps import MAPS
-from ._van_der_corput import LENGTH, MAX_BASE, van_der_corput
 
 MAX_D = 2048  # a position has 32 bits for each coordinate, and a key at most 65,536
 MAX_NEIGHBOURS = 64  # of a stratum in the pilot: 3 * 2^d surround it, but soon cost too much to find
+
+MAX_BASE = 256  # a scrambled digit costs as many hashes as the base
+LENGTH = 2**32
 
 
 def _check_dimension(curve: str, d: int, n: int) -> int:
@@ -246,3 +253,30 @@ def adaptive_integral(
     values = (returned("f", f(_in_strata(curve, strata, n, d, rng)), None, len(strata)) for _ in range(replications))
     means = [np.sum(value / counts[strata]) / n for value in values]
     return check_replicates(Estimate(np.array(means), n, work=len(strata) / n))
+
+
+def _hashed(keys: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    """SplitMix64's output for these states."""
+    keys = keys * np.uint64(0x9E3779B97F4A7C15)
+    keys = (keys ^ keys >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    keys = (keys ^ keys >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    return keys ^ keys >> np.uint64(31)
+
+
+def van_der_corput(first: int, n: int, base: int, seed: int | None) -> Floats:
+    """The n points from number `first` on. With a seed they are scrambled, in a way that does not depend on `first`."""
+    places = math.ceil(52 / math.log2(base))
+    rest, numerators = np.arange(first, first + n, dtype=np.uint64), np.zeros(n, np.uint64)
+    # A point's key is a hash of its digits so far. It gives each possible next digit a hash, and the ranks of those
+    # are the random permutation that scrambles that digit.
+    keys = _hashed(np.full(n, seed or 0, np.uint64))
+    for _ in range(places):
+        rest, digits = np.divmod(rest, np.uint64(base))
+        if seed is not None:
+            own = _hashed(keys + digits + np.uint64(1))
+            digits = np.zeros(n, np.uint64)
+            for other in range(1, base + 1):
+                digits += _hashed(keys + np.uint64(other)) < own
+            keys = own
+        numerators = numerators * np.uint64(base) + digits
+    return np.minimum(numerators / float(base**places), 1 - 2**-53)

@@ -10,8 +10,8 @@ from .._kernels import points as compiled
 from .._kernels.parts import Source
 from .._support import checks, memory
 from .._support.checks import Floats, Seed
-from .._support.described import Described
 from .._support.interrupts import interruptibly
+from .._support.names import Described
 from .._support.warnings import warn
 
 if TYPE_CHECKING:
@@ -130,13 +130,6 @@ class PointSet(Described):
     def _has_own_sample(self) -> bool:
         """Whether a user's subclass makes its points, and not the kernels."""
         return getattr(self.sample, "__func__", None) is not PointSet.sample
-
-    def doubles_a_point(self, request: Request) -> float:
-        """The released name of `_doubles_per_point`.
-
-        :meta private:
-        """
-        return self._doubles_per_point(request)
 
     @property
     def needs_all_chains(self) -> bool:

@@ -14,7 +14,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._support.checks import Floats
-from ._search import squared_quotients
 
 AXES = 256  # the most whose pairs are looked at one by one
 EVEN = 0.8  # the crowding above which a Latin hypercube does as well
@@ -123,3 +122,13 @@ def independent(vectors: list[int]) -> int:
             break
         basis.append(vector)
     return len(basis)
+
+
+def squared_quotients(z: NDArray[np.int64], n: int) -> NDArray[np.float64]:
+    """The sum of the squared partial quotients of z / n, which is small when (1, z) is a good lattice."""
+    large, small, total = np.full_like(z, n), np.minimum(z, n - z), np.zeros(len(z))
+    while small.any():
+        quotient, rest = np.divmod(large, np.maximum(small, 1))
+        total += np.where(small > 0, quotient, 0) ** 2
+        large, small = small, rest
+    return total

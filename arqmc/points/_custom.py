@@ -12,7 +12,7 @@ from .._kernels.parts import Source
 from .._kernels.tables import Tables
 from .._support import checks, memory
 from .._support.checks import Floats
-from .._support.described import described
+from .._support.names import described
 from .._support.warnings import warn
 from ._base import OrderedPointSet, PointSet, Request
 

@@ -1,5 +1,12 @@
-"""Randomly shifted rank-1 lattices (Korobov 1959; Cranley and Patterson 1976)."""
+"""Randomly shifted rank-1 lattices (Korobov 1959; Cranley and Patterson 1976), and the searches that find good ones.
 
+Point i of a lattice is the fractional part of i z / n, for a generating vector z. Korobov's search picks one multiplier
+whose powers make up z. The component-by-component construction (Sloan and Reztsov 2002) picks each entry in turn. Both
+make a shortlist by small partial quotients, which mark a good lattice in two dimensions, and choose from it by the
+weighted P2 criterion.
+"""
+
+import functools
 import math
 from typing import Self
 
@@ -8,12 +15,20 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._kernels import points as compiled
 from .._kernels.parts import Source
-from .._support import checks
-from .._support.described import described
-from . import _crowding, _search
+from .._support import checks, memory
+from .._support.names import described
+from . import _crowding
 from ._base import OrderedPointSet, Request
+from ._crowding import squared_quotients
 
 SHORT_PATH = 32  # axes that a warning takes a path without a bound to use
+
+KOROBOV_AXES = 16  # the dimensions that a Korobov multiplier is judged on
+BUDGET = 2**26  # points visited in a search, which keeps it near a tenth of a second
+SPREAD_CANDIDATES = 8192  # their continued fractions take a few milliseconds
+GOLDEN_CANDIDATES = 256  # on each side of the golden section, where the partial quotients start small
+MIN_SHORTLIST, MAX_SHORTLIST = 4, 512  # a choice at any n, and no more than a small n has use for
+JUDGED_LAGS = 5  # nearby coordinates matter most, and the shortlist looks only at those
 
 
 class _Lattice(OrderedPointSet):
@@ -95,12 +110,12 @@ class Korobov(_Lattice):
 
     def _multiplier(self, request: Request) -> int:
         if self.a is None:
-            return _search.korobov(request.n, min(request.axes or _search.KOROBOV_AXES, _search.KOROBOV_AXES))
+            return korobov(request.n, min(request.axes or KOROBOV_AXES, KOROBOV_AXES))
         _check_coprime(f"the multiplier a={self.a}", self.a, request.n)
         return self.a % request.n
 
     def _vector_for(self, request: Request) -> list[int]:
-        axes = min(request.axes or _search.KOROBOV_AXES, checks.MAX_DIMENSION)
+        axes = min(request.axes or KOROBOV_AXES, checks.MAX_DIMENSION)
         return _crowding.powers(self._multiplier(request), request.n, axes).tolist()
 
     def make_source(self, request: Request) -> Source:
@@ -178,7 +193,7 @@ class Lattice(_Lattice):
 
     def _vector_for(self, request: Request) -> list[int]:
         if self._searches or self.vector is None:
-            return list(_search.component_by_component(request.n, self._bounded_axes(request)))
+            return list(component_by_component(request.n, self._bounded_axes(request)))
         return self.vector[: request.axes].tolist()
 
     def make_source(self, request: Request) -> Source:
@@ -218,3 +233,56 @@ def _check_coprime(what: str, z: int, n: int) -> None:
             f"{what} shares the factor {factor} with n={n}, so coordinates would repeat; "
             "change either, or leave it to the search"
         )
+
+
+@functools.lru_cache(maxsize=256)
+def korobov(n: int, axes: int) -> int:
+    candidates = _candidates(n)
+    if axes < 2 or len(candidates) == 1:
+        return 1
+    power, quotients = candidates, squared_quotients(candidates, n)
+    for lag in range(2, min(axes, JUDGED_LAGS + 1)):
+        power = power * candidates % n
+        quotients += squared_quotients(power, n) / lag
+
+    def criterion(a: int) -> float:
+        products = _unit_products(n)
+        return [_weigh(products, n, pow(a, axis, n), axes, keep=True) for axis in range(axes)][-1]
+
+    return min(_shortlist(candidates, quotients, n, axes), key=criterion)
+
+
+@functools.lru_cache(maxsize=256)
+def component_by_component(n: int, axes: int) -> tuple[int, ...]:
+    candidates, vector, products = _candidates(n), [1], _unit_products(n)
+    quotients = np.zeros(len(candidates))
+    while len(vector) < axes:
+        _weigh(products, n, vector[-1], axes, keep=True)
+        quotients += squared_quotients(candidates * pow(vector[-1], -1, n) % n, n)
+        shortlist = _shortlist(candidates, quotients, n, axes)
+        vector.append(min(shortlist, key=lambda z: _weigh(products, n, z, axes, keep=False)))
+    return tuple(vector)
+
+
+def _unit_products(n: int) -> NDArray[np.float64]:
+    memory.require(4 * n, f"the search for a lattice of n={n:,}")
+    return np.ones(n // 2 + 1)
+
+
+def _weigh(products: NDArray[np.float64], n: int, z: int, axes: int, *, keep: bool) -> float:
+    # Small weights in many dimensions leave the criterion to the low-order projections.
+    return compiled.weigh_lattice(products, n, z % n, 2 * math.pi**2 / axes, keep)
+
+
+def _candidates(n: int) -> NDArray[np.int64]:
+    """Units modulo n up to n / 2: all of them, or a well-spread few thousand and those near the golden section."""
+    golden = (3 - math.sqrt(5)) / 2
+    spread = (np.arange(SPREAD_CANDIDATES) * math.sqrt(2) % 1 * (n / 2)).astype(np.int64) + 1
+    near = np.clip(round(n * golden) + np.arange(-GOLDEN_CANDIDATES, GOLDEN_CANDIDATES + 1), 1, max(1, n // 2))
+    candidates = np.unique(np.concatenate([spread, near]))
+    return candidates[np.gcd(candidates, n) == 1]
+
+
+def _shortlist(candidates: NDArray[np.int64], quotients: NDArray[np.float64], n: int, axes: int) -> list[int]:
+    length = min(MAX_SHORTLIST, max(MIN_SHORTLIST, BUDGET // (n * axes)))
+    return candidates[np.argsort(quotients, kind="stable")[:length]].tolist()

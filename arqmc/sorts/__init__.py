@@ -9,8 +9,7 @@ from there on. On one coordinate every sort is the natural order, and ties keep 
 from .._support.names import publish
 from ._base import ByKey, Custom, Lexicographic, Sort
 from ._boxes import Batch, HilbertBatch, HilbertSplit, Split
-from ._curves import Hilbert, HilbertGrid, Peano, ZOrder
-from ._learned import Learned
+from ._curves import Hilbert, HilbertGrid, Learned, Peano, ZOrder
 
 __all__ = [
     "Batch",

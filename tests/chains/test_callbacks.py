@@ -11,7 +11,9 @@ from conftest import assert_near, private_modules
 
 import arqmc
 from arqmc import Chain, Initial, estimate, inversion, models, together
-from arqmc._chains.observer import common_names
+from arqmc._driver.solve import Replicate, gather
+from arqmc._engine.plan import Plan
+from arqmc._support.labels import Labels
 
 pytestmark = pytest.mark.filterwarnings("ignore::arqmc.ReliabilityWarning")
 
@@ -201,7 +203,11 @@ def test_a_start_with_an_infinite_coordinate(kind, wrap):
     assert_near(estimate(wrap(chain), 1024, rng=1), exact, plain.stderr / 2)
 
 
-def test_workers_that_order_their_names_differently_are_refused():
-    assert common_names([("a", "b")] * 2) == ("a", "b")
-    with pytest.raises(ValueError, match="differ among the workers"):
-        common_names([("a", "b"), ("b", "a")])
+def test_workers_that_order_their_names_differently_are_matched_by_name():
+    def gathered(*names):
+        runs = [Replicate(np.array([1.0, 2]), Labels((2,), tuple(each)), 1) for each in names]
+        return gather(runs, Plan(models.MM1Queue(0.5), 4, "mc"), arqmc.Estimate)
+
+    assert gathered("ab", "ba").replicates.tolist() == [[1, 2], [2, 1]]
+    with pytest.raises(ValueError, match="must always have the same"):
+        gathered("ab", "ac")

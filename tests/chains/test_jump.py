@@ -10,7 +10,7 @@ from scipy import linalg, stats
 
 import arqmc
 from arqmc import JumpChain, estimate
-from arqmc._chains.restart import MAX_RESTARTS, BoundExceeded, restarting
+from arqmc._chains.base import MAX_RESTARTS, BoundExceeded, restarting
 from arqmc._kernels.jumps import JumpTable
 
 

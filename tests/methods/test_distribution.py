@@ -11,7 +11,7 @@ from scipy import stats
 
 import arqmc
 from arqmc import Chain, ReliabilityWarning, distribution, estimate, models, points, sorts
-from arqmc._results.ecdf import Ecdf
+from arqmc._results.density import Ecdf
 from arqmc.inversion import exponential, normal
 
 pytestmark = pytest.mark.filterwarnings("error::arqmc.ReliabilityWarning")

@@ -10,9 +10,11 @@ from conftest import private_modules
 
 import arqmc
 from arqmc import ReliabilityWarning, extrapolate
-from arqmc._methods.extrapolation.levels import Ladder, weighted_sum
-from arqmc._methods.extrapolation.posterior import posterior
-from arqmc._methods.extrapolation.sizes import Size, Sizes
+from arqmc._chains.base import Settings
+from arqmc._driver.cost_model import CostModel, Work
+from arqmc._engine.plan import RunOptions
+from arqmc._methods.levels import Levels, Size, weighted_sum
+from arqmc._methods.richardson import posterior
 
 pytestmark = pytest.mark.filterwarnings("error::arqmc.ReliabilityWarning")
 
@@ -132,7 +134,9 @@ def test_a_level_that_is_too_coarse_does_not_decide_the_order():
     steps = 2.0 ** np.arange(4, 11)
     means = np.where(steps > 16, 500 / steps + 14000 / steps**2, 4.5e8)
     fit = posterior(means, np.where(steps > 16, 0.2, 1e3), None)
-    assert fit.dropped == 1 and 1 <= fit.order < 1.5 and abs(fit.weights @ means) < fit.radius < 2
+    # The order shown is not the limit's 1. With this much noise only the first three differences are clear of it, and
+    # the second term still weighs on those: they fall at the orders 1.48 and 1.32.
+    assert fit.dropped == 1 and 1.32 < fit.order < 1.48 and abs(fit.weights @ means) < fit.radius < 2
 
 
 def test_precise_levels_that_fit_an_expansion_are_all_kept():
@@ -195,10 +199,12 @@ def test_the_shared_keywords():
 def test_error_bars_that_are_small_by_chance_borrow_from_their_neighbours():
     def errors(*spreads):
         runs = (arqmc.Estimate(spread * np.sqrt(3) * np.array([-1.0, -1, 1, 1]), n=8) for spread in spreads)
-        ladder = Ladder(euler, lambda *_: next(runs), 4, Sizes(8, 8, None, 1.5, 0))
-        for place in range(len(spreads)):
-            ladder.spend(place, Size(8, 4))
-        return ladder.table()[1].ravel()
+        options = RunOptions.checked(Settings(), "array", None, None, None, 1)
+        levels = Levels(lambda steps: (euler(steps), Settings()), 4, [8], options, Work(CostModel(1.5)))
+        with mock.patch("arqmc._methods.levels.total_cost", lambda *_: next(runs)):
+            for place in range(len(spreads)):
+                levels.run(place, Size(8, 4))
+        return levels.table()[1].ravel()
 
     assert errors(1, 1, 0.5, 1) == pytest.approx([1, 1, np.sqrt(3.25 / 4), 1])
     assert errors(1, 0, 1, 2)[1] == pytest.approx(2)  # equal replicates
@@ -227,7 +233,7 @@ def test_few_replications_are_taken_only_where_they_give_an_error_bar(cost, atol
     def make(steps):
         return arqmc.Chain(0, lambda x, u, j: u[:, 0], steps=1, final=cost)
 
-    with mock.patch.object(Ladder, "draw", autospec=True, side_effect=Ladder.draw) as draw, warnings.catch_warnings():
+    with mock.patch.object(Levels, "run", autospec=True, side_effect=Levels.run) as draw, warnings.catch_warnings():
         warnings.simplefilter("ignore", ReliabilityWarning)
         extrapolate(make, atol=atol, method="mc", rng=1)
     sizes = [call.args[2] for call in draw.call_args_list]

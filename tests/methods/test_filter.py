@@ -10,8 +10,7 @@ from conftest import assert_near
 import arqmc
 from arqmc import Chain, Estimate, ReliabilityWarning, particle_filter, sorts
 from arqmc._kernels.weights import weigh, weighted_means
-from arqmc._methods.filter.averaging import weighted
-from arqmc._methods.filter.pooling import pooled
+from arqmc._methods.particle_filter import pooled, weighted
 from arqmc.inversion import normal
 from benchmarks.state_space import growth, linear_gaussian, regimes
 

@@ -9,10 +9,12 @@ from conftest import assert_near
 
 import arqmc
 from arqmc import Chain, Estimate, ReliabilityWarning, estimate, inversion, points, sorts
-from arqmc._methods.planning import Planner, Tolerance, to_tolerance
-from arqmc._methods.planning.sequential import StoppingRule
+from arqmc._chains.base import Settings
+from arqmc._driver.sequential import StoppingRule, Tolerance
+from arqmc._driver.solve import Goal, solve
+from arqmc._engine.plan import RunOptions
 
-pytestmark = pytest.mark.filterwarnings("ignore::arqmc.ReliabilityWarning")
+pytestmark = pytest.mark.filterwarnings("error::arqmc.ReliabilityWarning")  # so every test is one of false alarms, too
 
 # Only the sum of three walks matters, and it ends as a standard normal.
 WALKS = Chain(
@@ -26,13 +28,18 @@ def half_width(result):
 
 
 def normal_run(slope, calls=None):
-    def run(n, replications, rng, progress):
+    def run(n, options):
+        result = Estimate(options.rng.normal(size=options.runs) * n ** (-slope / 2), n=n)
         if calls is not None:
-            calls.append(Estimate(rng.normal(size=replications) * n ** (-slope / 2), n=n))
-            return calls[-1]
-        return Estimate(rng.normal(size=replications) * n ** (-slope / 2), n=n)
+            calls.append(result)
+        return result
 
     return run
+
+
+def to_tolerance(estimator, tolerance, seed, replications=None):
+    options = RunOptions.checked(Settings(), "array", None, None, replications, seed)
+    return solve(estimator, options, Goal(None, tolerance, 2**24))
 
 
 def test_the_mean_is_unbiased_over_every_sequence_of_skewed_replicates(rng):
@@ -61,9 +68,9 @@ def test_the_work_is_near_the_least_whatever_the_slope(slope):
     """A run of 24 replications at n = 2^17 would just do."""
     tolerance, work = Tolerance(2.07 * 2 ** (-17 * slope / 2) / 24**0.5), []
     for seed in range(20):
-        planner = Planner(normal_run(slope), seed)
-        planner.finish(tolerance)
-        work.append(planner.spent / (24 * 2**17))
+        calls = []
+        to_tolerance(normal_run(slope, calls), tolerance, seed)
+        work.append(sum(len(call.replicates) * (call.n + 1000) for call in calls) / (24 * 2**17))
     assert np.mean(work) < 1.7
 
 
@@ -75,8 +82,8 @@ def test_no_pilot_is_reported():
 
 
 def test_it_starts_again_when_the_pilots_were_far_out():
-    def run(n, replications, rng, progress):
-        return Estimate(rng.normal(size=replications) / n * (1e-6 if n < 1024 else 1), n=n)
+    def run(n, options):
+        return Estimate(options.rng.normal(size=options.runs) / n * (1e-6 if n < 1024 else 1), n=n)
 
     result = to_tolerance(run, Tolerance(1e-6), 1)
     assert half_width(result) <= 1e-6 and result.n >= 2**17
@@ -117,7 +124,8 @@ def test_the_workers_change_nothing():
 @pytest.mark.parametrize(("constant", "tolerance"), [(0, {"atol": 1e-3}), (1, {"atol": 1e-3}), (1, {"rtol": 1e-3})])
 def test_a_constant_output_beside_others_costs_nothing(constant, tolerance):
     chain = Chain(0.0, lambda x, u, j: u[:, 0], steps=1, final=lambda x: np.c_[np.exp(x), 0 * x + constant])
-    result = estimate(chain, rng=1, **tolerance)
+    with pytest.warns(ReliabilityWarning, match="output 1 are too often equal"):  # it might be a rare event's
+        result = estimate(chain, rng=1, **tolerance)
     assert result.n == 1024 and result.mean[1] == constant
 
 

@@ -7,7 +7,8 @@ from conftest import assert_near, python
 from scipy import sparse, special
 
 from arqmc import MonotoneChain, inversion, models, points, sorts, steady_state, tune
-from arqmc._methods.coupling import couplings, forward, monotonicity
+from arqmc._methods import propp_wilson
+from arqmc._methods.couplings import Coupled, _in_turns, _probes_meet, is_monotone
 
 P1 = [[0.5, 0.4, 0.1], [0.3, 0.4, 0.3], [0.2, 0.3, 0.5]]
 P2 = [[0.7, 0, 0.3, 0], [0.5, 0, 0.5, 0], [0, 0.4, 0, 0.6], [0, 0.2, 0, 0.8]]
@@ -233,7 +234,7 @@ def test_a_broken_assumption_is_shown(cause):
     ],
 )
 def test_the_run_itself_sees_what_the_pilot_missed(step, cause, algorithm, monkeypatch):
-    monkeypatch.setattr(monotonicity, "check_monotone", lambda copies, seed: None)
+    monkeypatch.setattr(propp_wilson, "check_monotone", lambda copies, seed: None)
     with pytest.raises(ValueError, match=f"not monotone.*(?:{cause})"):
         steady_state(MonotoneChain(0, 4, step), state, 256, algorithm, rng=1)
 
@@ -317,7 +318,7 @@ def test_which_matrices_are_monotone(rng):
     for _ in range(100):
         matrix = rng.multinomial(4, np.ones(3) / 3, size=3) / 4
         verdicts.append(bool((np.diff(matrix.cumsum(axis=1), axis=0) <= 0).all()))
-        assert couplings.is_monotone(sparse.csr_array(matrix)) == verdicts[-1]
+        assert is_monotone(sparse.csr_array(matrix)) == verdicts[-1]
     assert 3 < sum(verdicts) < 50
 
 
@@ -348,11 +349,11 @@ def test_an_ergodic_matrix_whose_copies_never_meet_under_inversion(matrix, algor
 @pytest.mark.parametrize("size", [2, 5, 8])
 def test_the_coupling_of_last_resort_has_the_lazy_law_and_meets(size, rng):
     matrix = rng.dirichlet(np.ones(size), size)
-    pieces = couplings._in_turns(sparse.csr_array(matrix))
+    pieces = _in_turns(sparse.csr_array(matrix))
     rebuilt = sparse.csr_array((pieces.probabilities, pieces.targets, pieces.starts)).toarray()
     np.testing.assert_allclose(rebuilt, (matrix + np.eye(size)) / 2)
     cycle = sparse.csr_array(np.roll(np.eye(size), 1, axis=1))
-    assert couplings._probes_meet(couplings.Coupled(couplings._in_turns(cycle)), 1)
+    assert _probes_meet(Coupled(_in_turns(cycle)), 1)
 
 
 def test_a_transient_state_may_cost_anything():
@@ -373,7 +374,7 @@ def test_repeating_the_pass_equals_keeping_the_draws(restarts, monkeypatch):
         return steady_state(LADDER, state, 256, t1=9, restarts=restarts, replications=8, rng=1).replicates
 
     kept = run()
-    monkeypatch.setattr(forward, "HISTORY_BYTES", 0)
+    monkeypatch.setattr(propp_wilson, "HISTORY_BYTES", 0)
     np.testing.assert_array_equal(run(), kept)
 
 

@@ -14,7 +14,7 @@ from scipy.special import ndtr
 
 import arqmc
 from arqmc import Chain, Initial, ReliabilityWarning, models, optimal_stopping
-from arqmc._methods.stopping.selection import select
+from arqmc._methods.least_squares import select
 from arqmc.inversion import normal
 from benchmarks import stopping_problems as problems
 

@@ -13,8 +13,10 @@ from scipy import stats
 import arqmc
 from arqmc import Chain, Initial, ReliabilityWarning, models, steady_state
 from arqmc._chains import jump
-from arqmc._chains.state_cost import StateCost
-from arqmc._methods.averaging import average, mixing, window
+from arqmc._chains.base import Settings
+from arqmc._chains.finite import StateCost
+from arqmc._methods import time_average
+from arqmc._methods.time_average import BATCHES, MAX_STEPS, Window, find_drift, measure_mixing
 from arqmc.inversion import normal
 from benchmarks import long_run
 
@@ -35,8 +37,8 @@ HALVING = Chain(100.0, halve)  # its stationary variance is 4 / 3
 
 @pytest.fixture
 def impatient(monkeypatch):
-    monkeypatch.setattr(mixing, "MAX_STEPS", 2**12)
-    monkeypatch.setattr(average, "MAX_WORK", 2**22)
+    monkeypatch.setattr(time_average, "MAX_STEPS", 2**12)
+    monkeypatch.setattr(time_average, "MAX_WORK", 2**22)
 
 
 @pytest.mark.parametrize(
@@ -63,8 +65,8 @@ def test_the_burn_in_of_a_queue_is_long_enough_whatever_the_pilots_seed():
     k = np.arange(1, 10_000)
     waits = np.cumsum(0.9 * stats.beta.sf(1 / 1.9, k + 1, k) - stats.beta.sf(1 / 1.9, k, k + 1))
     for seed in range(20):
-        pilot = mixing.measure_mixing(models.MM1Queue(0.9), StateCost(state, ()), mixing.MAX_STEPS, seed)
-        chosen = window.Window.chosen(pilot, 256, "array", None)
+        pilot = measure_mixing(models.MM1Queue(0.9), Settings(), StateCost(state, ()), MAX_STEPS, seed)
+        chosen = Window.chosen(pilot, 256, "array", None)
         assert 8.1 - waits[chosen.burn_in : chosen.steps].mean() < 0.005
 
 
@@ -77,11 +79,11 @@ def test_a_slow_drift_that_is_too_small_for_the_pilot():
     """An offset of a three-hundredth of the cost's spread, which fades slowly."""
 
     def step(x, u, j):
-        return u[:, 0] + 1e-3 * 0.95**j
+        return u[:, 0] + 1e-3 * 0.99**j
 
-    result = steady_state(Chain(0.0, step), state, 256, **FEW)
-    assert result.burn_in > 120
-    assert_near(result, 0.5, 1e-5)
+    result = steady_state(Chain(0.0, step), state, 1024, **FEW)
+    assert result.burn_in > 500
+    assert_near(result, 0.5, 1e-6)
 
 
 @pytest.mark.parametrize("method", ["array", "rqmc", "mc"])
@@ -104,8 +106,11 @@ def test_a_given_burn_in_is_kept_and_checked():
     result = steady_state(HALVING, np.square, 256, burn_in=30, **FEW)
     assert result.burn_in == 30
     assert_near(result, 4 / 3, 2e-3)
-    with pytest.warns(ReliabilityWarning, match="output 'square' still drifts after a burn-in of 2 steps"):
-        steady_state(HALVING, lambda x: {"noise": np.sin(1e4 * x), "square": x**2}, 256, burn_in=2, **FEW)
+    with pytest.warns(ReliabilityWarning) as caught:
+        steady_state(HALVING, lambda x: {"one": 0 * x + 1, "square": x**2}, 256, burn_in=2, **FEW)
+    drifting, constant = (str(each.message) for each in caught)
+    assert "output 'square' still drifts after a burn-in of 2 steps" in drifting
+    assert "output 'one' are too often equal" in constant
 
 
 def test_a_stationary_start_needs_no_burn_in():
@@ -115,7 +120,7 @@ def test_a_stationary_start_needs_no_burn_in():
     assert_near(result, 4 / 3, 2e-3)
 
 
-@pytest.mark.parametrize("period", [2, 3, 7, 20])
+@pytest.mark.parametrize("period", [2, 3, 7, 20, 52])
 def test_a_periodic_chain_gives_its_mean_over_the_cycle(period):
     def step(x, u, j):
         return np.column_stack([(x[:, 0] + 1) % period, x[:, 1] / 2 + normal(u[:, 0])])
@@ -136,14 +141,14 @@ def test_a_step_that_cycles_with_j():
 
 
 def test_the_batches_weigh_the_steps_evenly_but_for_the_ends():
-    steps = (window.BATCHES + 1) * 12
-    weights = window.Window(0, 12, 0).batch_means(np.eye(steps)).mean(axis=0)
+    steps = (BATCHES + 1) * 12
+    weights = Window(0, 12, 0).batch_means(np.eye(steps)).mean(axis=0)
     np.testing.assert_allclose(weights[12:-12], 1 / (steps - 12))
     np.testing.assert_allclose([weights.sum(), *weights], [1, *weights[::-1]])
 
 
 def test_the_test_for_drift_has_its_level(rng):
-    alarms = [window.find_drift(rng.normal(size=(16, 9, 3))) is not None for _ in range(2000)]
+    alarms = [find_drift(rng.normal(size=(16, 9, 3))) is not None for _ in range(2000)]
     assert 0.003 < np.mean(alarms) < 0.016
 
 
@@ -188,7 +193,10 @@ def test_heavy_tails_and_an_absorbing_state_settle():
     cauchy = Chain(0.0, lambda x, u, j: x / 2 + np.tan(np.pi * (u[:, 0] - 0.5)))  # of scale 2
     assert_near(steady_state(cauchy, lambda x: x < 2, 256, **FEW), 0.75, 1e-3)
     with pytest.warns(ReliabilityWarning, match="too often equal"):
-        assert_near(steady_state(Chain(1, lambda x, u, j: x * (u[:, 0] < 0.9)), state, 256, **FEW), 0, 2e-4)
+        absorbed = steady_state(Chain(1, lambda x, u, j: x * (u[:, 0] < 0.9)), state, 256, **FEW)
+    # The mean need not be exactly 0, since a chain outlives the burn-in with probability 0.9**burn_in.
+    assert_near(absorbed, 0, 2e-4)
+    assert 0.9**absorbed.burn_in < 1 / 256
 
 
 def test_the_chains_own_end_and_costs_play_no_part():
@@ -225,6 +233,12 @@ def test_a_tuned_chain_brings_its_settings():
     assert result.sort is tuned.sort
 
 
+@pytest.mark.parametrize("chain", [models.MM1Queue(0.5), arqmc.JumpChain(0, lambda x: (0.5, x > 0), [1, -1])])
+def test_a_chain_that_is_rebuilt_for_the_long_run_keeps_its_tuned_points(chain):
+    result = steady_state(arqmc.TunedChain(chain, points=arqmc.points.Korobov()), state, 256, **FEW)
+    assert repr(result.points) == "Korobov()"
+
+
 def test_a_queue_in_continuous_time():
     queue = arqmc.JumpChain(0, lambda x: np.c_[0.5 + 0 * x, x > 0], [1, -1])
     assert_near(steady_state(queue, lambda x: {"length": x, "idle": x == 0}, 256, **FEW), [1, 0.5], [5e-3, 1e-3])
@@ -232,7 +246,7 @@ def test_a_queue_in_continuous_time():
 
 def test_a_bound_on_the_rates_that_proves_too_low(monkeypatch):
     """Immigration and death, whose stationary distribution is Poisson."""
-    monkeypatch.setattr(jump.chain, "find_bound", lambda *arguments: 5.0)
+    monkeypatch.setattr(jump, "find_bound", lambda *arguments: 5.0)
     model = {"x0": 0, "rates": lambda x: np.c_[3 + 0 * x, x], "jumps": [1, -1], "time": 1}
     result = steady_state(arqmc.JumpChain(**model), lambda x: np.c_[x, x == 0], 256, **FEW)
     assert_near(result, [3, math.exp(-3)], [6e-3, 6e-4])
@@ -259,6 +273,7 @@ def test_models_that_could_be_coupled_are_averaged_only_on_request():
 @pytest.mark.parametrize(
     ("model", "options", "error", "cause"),
     [
+        # Its first step draws a service and its second the next arrival, so no cycle can end at step 1.
         (models.RegenerativeQueue(0.5), {}, ValueError, "a chain stopped at step 2"),
         (Chain(0.0, halve, stop=lambda x, j: x > 3), {}, ValueError, "a chain stopped at step"),
         (models.AsianOption(), {}, ValueError, "step depends on j"),

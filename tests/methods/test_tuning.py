@@ -10,8 +10,8 @@ from scipy import special
 
 import arqmc
 from arqmc import Chain, Initial, TunedChain, estimate, inversion, models, points, sorts, tune
-from arqmc._engine.dynamics import Dynamics
-from arqmc._methods.tuning import survey
+from arqmc._driver.sensitivity import PILOT_SIZE, PILOT_STATES, run_pilot, sensitivities
+from arqmc._engine.stepper import Dynamics
 
 pytestmark = pytest.mark.filterwarnings("ignore::arqmc.ReliabilityWarning")
 
@@ -93,8 +93,8 @@ def test_no_bias_at_small_n_under_the_seed_of_the_run():
     race = Chain(
         [0, 0], lambda x, u, j: x + u, d=2, stop=lambda x, j: x.sum(axis=1) > 1, cost=lambda x, j: x[:, 0] ** 0
     )
-    means = [estimate(tune(race, 16, seed, replications=1), 16, rng=seed).mean for seed in range(20)]
-    assert_near(arqmc.Estimate(means), np.cosh(1), 0.004)
+    means = [estimate(tune(race, 16, seed, replications=1), 16, rng=seed).mean for seed in range(40)]
+    assert_near(arqmc.Estimate(means), np.cosh(1), 0.003)
 
 
 def test_it_says_when_classical_rqmc_does_better():
@@ -187,7 +187,7 @@ def test_a_learned_sort_follows_its_output(output):
     assert all(cosine(keys[j, 0], np.eye(2)[output]) > 0.99 for j in (1, 2, 3))
 
 
-def test_costs_past_the_survey_go_to_the_chains_that_paid_them(rng):
+def test_costs_past_the_pilots_steps_go_to_the_chains_that_paid_them(rng):
     """A rare few outlive step 2. Each then pays its own second coordinate twice, as the sort shuffles them."""
     chain = Chain(
         [0, 0],
@@ -197,7 +197,7 @@ def test_costs_past_the_survey_go_to_the_chains_that_paid_them(rng):
         stop=lambda x, j: (j == 2) & (x[:, 0] > 0.012),
         cost=lambda x, j: x[:, 1],
     )
-    pilot = survey.run_pilot(chain, 4096, 1024, rng)
+    pilot = run_pilot(chain, 4096, 1024, rng)
     assert len(pilot.states) == 3 and 40 < pilot.states[2].shape[1] < 60
     np.testing.assert_allclose(pilot.last_returns[0], 2 * pilot.states[2][1])
 
@@ -234,7 +234,7 @@ def test_many_coordinates_take_little_memory():
     chain = Chain(np.zeros(200), lambda x, u, j: x + u, d=200, steps=1, final=lambda x: x.sum(axis=1) ** 2)
     tracemalloc.start()
     try:
-        survey.survey(chain, survey.PILOT_SIZE, survey.FEW_STATES, np.random.default_rng(1))
+        sensitivities(chain, PILOT_SIZE, PILOT_STATES, np.random.default_rng(1))
         assert tracemalloc.get_traced_memory()[1] < 50e6
     finally:
         tracemalloc.stop()

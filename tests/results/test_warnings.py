@@ -7,7 +7,7 @@ import pytest
 from scipy import optimize, stats
 
 from arqmc import Chain, Estimate, estimate
-from arqmc._results.diagnostics import diagnose
+from arqmc._results.estimate import diagnose
 
 
 def one_step(cost):
@@ -43,7 +43,7 @@ def test_replicates_that_differ_by_one_count_are_seldom_flagged():
 def test_equal_replicates_pass_only_if_the_paths_show_a_continuous_cost(cost, exact):
     def single_paths():
         with warnings.catch_warnings(action="ignore"):
-            return estimate(one_step(cost), 1, method="mc", rng=1)
+            return estimate(one_step(cost), 1, method="mc", rng=1).replicates
 
     equal = Estimate(np.full(32, 0.5), 1024)
     assert "too often equal" in diagnose(equal) and (diagnose(equal, single_paths) is None) == exact

@@ -1,19 +1,27 @@
-"""The chain that a user makes and changes."""
+"""`NumbaChain`, whose callbacks take one state at a time.
+
+Its callbacks are frozen when they are set, and compiled when it first runs. Under NUMBA_DISABLE_JIT=1, or where Numba
+cannot compile them, Python calls them for each state in turn.
+"""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._kernels import foreign
+from ..._kernels import quantiles as compiled
 from ..._kernels.chain import CompiledChain
 from ..._support import checks
+from ..._support.callbacks import real_numbers
+from ..._support.checks import Floats
 from ..._support.initial import Initial
-from ..base import Outputs
+from ..._support.labels import Labels, columns_by_label
 from ..vectorized import CALLBACKS, Chain
-from . import frozen, interpreter
-from .parameters import MAX_TUPLE, as_parameters, layout_of, packed
+from . import frozen
+from .parameters import MAX_TUPLE, Parameters, arguments_of, as_argument, as_parameters, layout_of, packed
 
 if TYPE_CHECKING:
     from .compiler import Program
@@ -126,14 +134,13 @@ class NumbaChain(Chain):
             d=self.d, steps=self.steps, outputs=program.width, stops=self.can_stop, draws=self.draws,
         )  # fmt: skip
 
-    def outputs_of(self, kernel: Any) -> Outputs:
+    def outputs_of(self, kernel: Any) -> Labels:
         program = self._compiled()
         return super().outputs_of(kernel) if program is None else program.outputs
 
     def _in_python(self) -> Chain:
         callbacks = {
-            name: interpreter.vectorized(name, record, self.parameters, self.draws)
-            for name, record in self._frozen.items()
+            name: _vectorized(name, record, self.parameters, self.draws) for name, record in self._frozen.items()
         }
         return Chain(self.x0, d=self.d, steps=self.steps, **callbacks)
 
@@ -145,3 +152,39 @@ class NumbaChain(Chain):
         if self._program is None or self._program.spec != spec:
             self._program = program_for(spec, self._frozen)
         return self._program
+
+
+def _vectorized(name: str, record: frozen.Function, parameters: Parameters, draws: str) -> Callable[..., Any]:
+    """The callback as a `Chain` takes it, for all states at once."""
+    function = frozen.in_python(record)
+    takes_parameters = "p" in arguments_of(name, function, parameters is not None)
+    last = [as_argument(parameters, writeable=False)] if takes_parameters else []
+
+    def step(x: Floats, u: Floats, j: int) -> Any:
+        u = u if draws == "uniform" else compiled.ufuncs[draws](u)
+        return [function(state, own, j, *last) for state, own in zip(_each(x), _each(u), strict=True)]
+
+    def of_states(x: Floats, *j: int) -> Any:
+        return _stacked(name, [function(state, *j, *last) for state in _each(x)])
+
+    def stop(x: Floats, j: int) -> Any:
+        return real_numbers("what stop returned", of_states(x, j)) != 0
+
+    return {"step": step, "stop": stop}.get(name, of_states)  # type: ignore[return-value]
+
+
+def _each(array: Floats) -> list[Any]:
+    """Floats, or tuples of them. NumPy's own scalars would add two truth values as a logical or."""
+    return array.tolist() if array.ndim == 1 else list(map(tuple, array.tolist()))
+
+
+def _stacked(name: str, values: list[Any]) -> Any:
+    """From what each state gave, an array or a dict of arrays."""
+    labelled = [columns_by_label(name, value) or {} for value in values]
+    labels = list(labelled[0])
+    if any(each.keys() != labelled[0].keys() for each in labelled):
+        raise ValueError(f"{name} must return the same names for every state")
+    if not labels:
+        return values
+    table = np.array([[each[label] for label in labels] for each in labelled], float).T
+    return dict(zip(labels, table, strict=True)) if isinstance(values[0], Mapping) else type(values[0])(*table)

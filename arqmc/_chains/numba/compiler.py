@@ -14,7 +14,7 @@ from numba import types
 
 from ..._support.callbacks import Shape
 from ..._support.checks import Floats
-from ..base import Outputs
+from ..._support.labels import Labels
 from . import frozen, internals, tuples
 from .parameters import ARGUMENTS, Layout, Parameters, arguments_of, as_argument, example_of
 from .quantiles import NUMBER, callable_in_numba
@@ -63,9 +63,9 @@ class Callback:
         self.is_vector = name == "step" and bool(spec.state) and isinstance(result, types.Array) and result.ndim == 1
         keys = self.compiled.get_metadata(signature).get("output_names")
         self.is_dict = keys is not None
-        self.outputs = Outputs(spec.state) if self.is_vector else self._outputs(result, keys)
+        self.outputs = Labels(spec.state) if self.is_vector else self._outputs(result, keys)
 
-    def _outputs(self, result: Any, keys: tuple[str, ...] | None) -> Outputs:
+    def _outputs(self, result: Any, keys: tuple[str, ...] | None) -> Labels:
         if isinstance(result, types.DictType | types.LiteralStrKeyDict):
             is_cost = self.name in ("cost", "final")
             reason = (
@@ -75,7 +75,7 @@ class Callback:
         is_tuple = isinstance(result, types.BaseTuple)
         if not all(isinstance(part, NUMBER) for part in (result if is_tuple else [result])):
             raise TypeError(f"{self.name} must return a number or a tuple of numbers, not {result}")
-        return Outputs((len(result),) if is_tuple else (), keys or getattr(result, "fields", None))
+        return Labels((len(result),) if is_tuple else (), keys or getattr(result, "fields", None))
 
     def call_source(self) -> str:
         return f"{self.name}({', '.join(self.arguments)})"
@@ -109,7 +109,7 @@ class Program:
         self.spec = spec
         self.callbacks = {name: Callback(name, records[name], spec) for name in ARGUMENTS if name in records}
         costs = [self.callbacks[name].outputs for name in ("cost", "final") if name in records]
-        self.outputs = Outputs(costs[0].shape, costs[0].names or costs[-1].names) if costs else Outputs(())
+        self.outputs = Labels(costs[0].shape, costs[0].names or costs[-1].names) if costs else Labels(())
         self.width = math.prod(self.outputs.shape) if costs else 0
         self._check_returns()
         if spec.layout and not any("p" in callback.arguments for callback in self.callbacks.values()):

@@ -1,1 +1,0 @@
-"""Sorts, points and arrangements of the draws that a pilot run finds best."""
