@@ -89,7 +89,7 @@ MUTANTS = {
         "origins = origins[step.parents]",
         "pass",
     ),
-    "restart by Monte Carlo whatever is asked": ("_methods/propp_wilson.py", 'restarts == "same"', "False"),
+    "restart by Monte Carlo whatever is asked": ("_methods/propp_wilson.py", 'if restarts == "same"', "if False"),
     "drop the run's check of the bounds": (
         "_methods/couplings.py",
         "for states in copies:",
@@ -164,8 +164,8 @@ MUTANTS = {
     "fit a level that is too coarse": ("_methods/richardson.py", "if evidence < most:", "if best:"),
     "rule out a slower term": ("_methods/richardson.py", "0.06, hidden=0.1", "0.06"),
     "trust the error bar of four replicates": ("_methods/levels.py", "_among_neighbours(scaled),", "0,"),
-    "take few replications of a count": ("_methods/levels.py", "needs == {SYMMETRIC_REPLICATIONS}", "48 not in needs"),
-    "take few skewed replications": ("_methods/levels.py", "needs == {SYMMETRIC_REPLICATIONS}", "MIN_REPLICATIONS not in needs"),
+    "take few replications of a count": ("_methods/levels.py", "or has_ties or", "or"),
+    "take few skewed replications": ("_methods/levels.py", "if is_skewed or", "if"),
     "give every level the race's sort": (
         "_methods/levels.py",
         "applied((option for option in own if option in missing)",

@@ -24,10 +24,9 @@ from .sequential import StoppingRule, Tolerance, degrees_of_freedom, joined, pad
 # These protect the interval's coverage.
 MIN_CHAINS = 2**15  # in all the reported replicates, so that even a loose tolerance meets an event of chance 1e-4
 ENOUGH_IF_EQUAL = 2**16  # equal replicates say nothing of the error, so a tolerance does not chase them further
-# The replications that Student's interval needs, if the pilots' replicates are symmetric, in doubt, or skewed.
-SYMMETRIC_REPLICATIONS, MIN_REPLICATIONS, SKEWED_REPLICATIONS = 10, 16, 48
+MIN_REPLICATIONS, SKEWED_REPLICATIONS = 16, 48  # that Student's interval needs, the second if they are skewed
 SUSPECT_SKEW, CLEAR_SKEW = 0.6, 1.0  # about 1 standard error of 12 normal replicates' skewness, and 2.5 of 36
-SYMMETRY_SAMPLE, SKEW_SAMPLE = 24, 36  # the replicates that it takes to believe in a symmetry, and in a skew
+SKEW_SAMPLE = 36  # the replicates that it takes to settle a suspicion of skew
 SKEWED_MARGIN = 3.0  # on a pilot's variance, which is mostly too low if its replicates are skewed
 
 # These only buy speed.
@@ -80,7 +79,7 @@ class Planner(Generic[E]):
             enough = counts[bearable >= np.max(law.log_variance(n) - log_allowed)].tolist()
             if enough and enough[0] <= self._affordable(n):
                 runs.append(self._priced(n, given or max(enough[0], min(MIN_CHAINS // n, REPLICATIONS))))
-            if len(enough) == len(counts):
+            if len(enough) == len(counts) and n * counts[0] >= MIN_CHAINS:
                 break
         best = min(runs, key=lambda run: run.work, default=self._priced(n, self.options.runs))
         self.work.expects = self.work.spent + best.work
@@ -199,13 +198,7 @@ class PowerLaw(NamedTuple):
 
 def fewest_replications(samples: Sequence[Floats]) -> int:
     """The replications that Student's interval needs, by the shape of some earlier samples of one output."""
-    skew = pooled_skewness(samples)
-    if skew > CLEAR_SKEW:
-        return SKEWED_REPLICATIONS
-    # Replicates with many ties are a small count, of which a few more could all be equal.
-    has_ties = len(np.unique(samples[-1])) < len(samples[-1]) * 3 / 4
-    is_symmetric = skew < SUSPECT_SKEW and sum(map(len, samples)) >= SYMMETRY_SAMPLE and not has_ties
-    return SYMMETRIC_REPLICATIONS if is_symmetric else MIN_REPLICATIONS
+    return SKEWED_REPLICATIONS if pooled_skewness(samples) > CLEAR_SKEW else MIN_REPLICATIONS
 
 
 def pooled_skewness(samples: Sequence[Floats]) -> float:

@@ -29,9 +29,6 @@ MAX_KEYS = 8  # a grid of 2n cells has no room to tell more apart
 MAX_ARRANGED = 32  # draws: a rotation's work grows with their square
 RESPONSE_SHAPES = 6  # principal components of the responses, as functions of u
 SLOPE_STATES = 256  # that a gradient is averaged over
-# A smooth fit understates jumps and kinks, which come to dominate as n grows, and a key that is too short costs more
-# than one too long. So the lesser keys are lengthened by this factor.
-LESSER_KEYS = 1.5
 BLOCK = 4096  # moves at a time, so that the terms of a regression stay in the cache
 PILOT_SIZE = 2**11
 PILOT_STATES = 2**9  # that are studied at each step; with fewer, a regression has no room for its curved terms
@@ -175,7 +172,7 @@ def _keys(states: Floats, shapes: Floats) -> Floats:
     slopes = Fit(z, shapes).slopes(z[:, :SLOPE_STATES])
     rates, directions = np.linalg.eigh(slopes @ slopes.T)
     lengths = np.sqrt(np.maximum(rates / rates[-1], 0)) if rates[-1] > 0 else np.ones(len(z))
-    ranked = (directions * np.minimum(LESSER_KEYS * lengths, 1)).T[::-1][: len(keys)]
+    ranked = (directions * lengths).T[::-1][: len(keys)]
     keys[: len(ranked)] = ranked @ whiten.weights
     return keys
 

@@ -29,16 +29,16 @@ from .._support.warnings import ReliabilityWarning
 from ..points import Korobov, PointSet, Sobol
 from ..sorts import ByKey, Learned
 from .cost_model import CostModel, Estimator, Work
+from .planning import PILOT_REPLICATIONS
 from .sensitivity import MAX_ARRANGED, PILOT_SIZE, PILOT_STATES, Sensitivities, pilot_paths, sensitivities
 from .sequential import joined
 
-RACE_REPLICATIONS = 150  # that the budget should pay for, which sets the size of the race's arrays
+RACE_REPLICATIONS = 200  # that the budget should pay for, which sets the size of the race's arrays
 MIN_RACE_N, MAX_RACE_N = 2**10, 2**14  # below, the candidates hardly differ; above, they differ no more clearly
 ROUNDS = (8, 16, 24, 36, 54, 80)  # the replications that each contender has had, by the end of each round
 # A contender stays while it could be better than the leader by a factor worth finding, 1.35, at one-sided 90%.
 # So a race among equals ends early.
 INDIFFERENCE, STANDARD_ERRORS = 0.3, 1.3
-PAYBACK = 0.6  # the time to a tolerance goes like the variance to this power
 EQUAL = 0.1  # the relative variance of equal replicates: a few may be luck, so they count as no more than a fair gain
 
 # A rotation is tried if it takes two thirds of what the first draw misses, and that is a twentieth of the effect.
@@ -68,14 +68,10 @@ DEFAULT: Candidate = frozenset()
 
 
 class Budget(NamedTuple):
-    """The paths that the race may take, and the sensitivity pilot.
-
-    The race's share shrinks like the leader's variance to the power `payback`, since the run that must pay for it does.
-    """
+    """The paths that the race may take, and those that the sensitivity pilot may."""
 
     race: float
     pilot: float
-    payback: float = PAYBACK
 
 
 def select_settings(
@@ -100,7 +96,7 @@ def select_settings(
         with warnings.catch_warnings(action="ignore", category=ReliabilityWarning):  # about points that we chose
             return work.run(estimator, size, count, options._replace(settings=settings, replications=None))
 
-    race = Race(trial, options.settings, replications, budget.payback, weights)
+    race = Race(trial, options.settings, replications, weights)
     if race.can_tell:
         race.run(propose(chain, options, n, budget.pilot, work, weights, race.results[DEFAULT]._labels))
     return race
@@ -129,15 +125,10 @@ class Race:
     """Holds the replicates of every candidate that was tried. The `budget` is in replications."""
 
     def __init__(
-        self,
-        trial: Callable[[Settings, int], Estimate],
-        default: Settings,
-        budget: float,
-        payback: float,
-        weights: Floats | None,
+        self, trial: Callable[[Settings, int], Estimate], default: Settings, budget: float, weights: Floats | None
     ) -> None:
-        self._trial, self._default, self._budget, self._payback = trial, default, budget, payback
-        self.results, self.winner = {DEFAULT: trial(default, ROUNDS[1])}, DEFAULT
+        self._trial, self._default, self._budget = trial, default, budget
+        self.results, self.winner = {DEFAULT: trial(default, PILOT_REPLICATIONS)}, DEFAULT
         self.size = self.results[DEFAULT].n or 1
         self._unit = np.abs(self.results[DEFAULT].replicates).max(axis=0)
         self._weights = (self._variances(self.results[DEFAULT]) > 0) * (1.0 if weights is None else weights)
@@ -180,9 +171,7 @@ class Race:
                 self._contest([self.winner, taking(self.winner, option)])
 
     def _affords(self, replications: int) -> bool:
-        spent = sum(map(self.count, self.results)) - ROUNDS[1]  # the default's first ones serve the run as a pilot
-        gain = min(1.0, self.variance(self.winner))
-        return spent + replications <= self._budget * gain**self._payback
+        return sum(map(self.count, self.results)) + replications <= self._budget
 
     def _contest(self, candidates: list[Candidate]) -> None:
         """Race until one is left, or until another round would pass the budget."""

@@ -17,7 +17,7 @@ import numpy as np
 
 from .._chains.base import BaseChain, Settings, restarting
 from .._driver.cost_model import Work
-from .._driver.planning import MIN_REPLICATIONS, SYMMETRIC_REPLICATIONS, fewest_replications
+from .._driver.planning import MIN_REPLICATIONS, fewest_replications
 from .._driver.solve import total_cost
 from .._driver.tuning import DEFAULT, Budget, Candidate, applied, pays_for_pilot, propose, select_settings, taking
 from .._engine.plan import REPLICATIONS, RunOptions
@@ -36,11 +36,9 @@ UNLUCKY = 0.01  # an error bar is raised at most by the factor that it falls sho
 # These only buy speed.
 MAX_LEVELS = 11  # so the steps grow 1,024-fold at most
 AIM = 0.85  # of the tolerance, so that a round seldom just misses it
-# Of all the work before it. A smaller round only adds a noisy level, whose forecast is too good as it has no noise.
+# A round takes at least this share of all the work before it. A smaller one would only add a noisy level.
 MIN_WORK = 0.4
-LAST_GAIN = 2.5  # a round that cannot meet the tolerance stays this far from it, as the next will outweigh it anyway
-MIN_GAIN = 1.2  # in a level's precision or the interval's width, for which it is worth starting
-SLACK = 0.1  # the share of the best gain, in logarithms, that is given up for a cheaper round
+MIN_GAIN = 1.2  # the least factor, in a level's precision or the interval's width, that is worth a run
 TAPER = 1.4  # a level's precision over the next finer one's. Coarse levels are cheap, and tell the expansions apart
 SCALE_STEP = math.sqrt(2)  # between the precisions that are tried
 COARSER = 4  # the race's level is this many below a round's finest, but never the first
@@ -190,11 +188,13 @@ class Levels:
             level.settings = applied((option for option in own if option in missing), level.settings)
 
     def _judge(self, run: Estimate) -> None:
-        """Few replications will do if every output that varies has symmetric replicates."""
+        """Few replications will do if no output that varies is skewed, or has the many ties of a small count."""
         if len(run.replicates) >= MIN_REPLICATIONS:
             self._samples = [*self._samples, run.replicates.reshape(len(run.replicates), -1).T][-MIN_LEVELS:]
-            needs = {fewest_replications(each) for each in zip(*self._samples, strict=True) if any(map(np.ptp, each))}
-            self.fewest = FEW_REPLICATIONS if needs == {SYMMETRIC_REPLICATIONS} else MIN_REPLICATIONS
+            varying = [samples for samples in zip(*self._samples, strict=True) if any(map(np.ptp, samples))]
+            is_skewed = any(fewest_replications(samples) > MIN_REPLICATIONS for samples in varying)
+            has_ties = any(len(np.unique(sample)) < len(sample) * 3 / 4 for samples in varying for sample in samples)
+            self.fewest = MIN_REPLICATIONS if is_skewed or has_ties or not varying else FEW_REPLICATIONS
 
 
 def _among_neighbours(errors: Floats) -> Floats:
@@ -229,7 +229,7 @@ class Need(NamedTuple):
 
 
 def next_round(levels: Levels, need: Need, budget: float, *, must_rise: bool) -> Round | None:
-    """The cheapest round that meets the tolerance or, if the budget allows none, comes near enough.
+    """The cheapest round that meets the tolerance or, if the budget allows none, the one that comes nearest.
 
     One that `must_rise` has a new level, if there is room for it.
     """
@@ -241,18 +241,13 @@ def next_round(levels: Levels, need: Need, budget: float, *, must_rise: bool) ->
     if not families:
         return None
     reaches = [radius_after(rounds[-1]) for rounds in families]
-    best, goal = min(reaches), aim
-    if best > max(aim, fit.radius / MIN_GAIN):  # the likeliest expansion is no guide, so look at finer levels
+    if min(reaches) > max(aim, fit.radius / MIN_GAIN):  # the likeliest expansion is no guide, so look at finer levels
         return families[-1][0]
-    if best > aim:
-        halfway = math.sqrt(best / fit.radius) * fit.radius
-        goal = max(best * (fit.radius / best) ** SLACK, min(LAST_GAIN * aim, halfway))
-
     chosen = families[np.argmin(reaches)][-1]
     for place in np.argsort(reaches):
-        if reaches[place] <= goal:
+        if reaches[place] <= aim:
             cheaper = [planned for planned in families[place] if planned.work < chosen.work]
-            chosen = _first(cheaper, lambda planned: radius_after(planned) <= goal) or chosen
+            chosen = _first(cheaper, lambda planned: radius_after(planned) <= aim) or chosen
     return chosen
 
 

@@ -104,7 +104,7 @@ def tune(
     n, estimator = options.plan(studied, n).n, functools.partial(total_cost, studied)
     # The least budget still pays for a race at n itself, to which given points may confine it.
     least = model.paths(min(n, MIN_RACE_N) if points is None else n, max(MIN_BUDGET * options.runs, ROUNDS[1]))
-    budget = Budget(max(model.paths(n, options.runs), least), math.inf, payback=0)
+    budget = Budget(max(model.paths(n, options.runs), least), math.inf)
     with counting(model, progress) as work, RecycledArrays():
         work.expects = budget.race * (chain.steps or 1)
         race = select_settings(studied, estimator, options, n, budget, work)
