@@ -5,7 +5,8 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 KERNEL_SOURCES := setup.py $(shell find arqmc -name '*.pyx' -o -name '*.px[di]' -o -name '*.h')
 KERNEL_TESTS := tests/points/test_points.py tests/sorts tests/curves tests/test_inversion.py tests/test_models.py \
 	tests/test_diagnostics.py tests/engine/test_loop.py tests/engine/test_ordering_axis.py tests/chains/test_finite.py \
-	tests/chains/test_jump.py tests/kernels/test_pool.py tests/kernels/test_quantile_kernels.py \
+	tests/chains/test_jump.py tests/chains/test_counts.py tests/kernels/test_pool.py \
+	tests/kernels/test_quantile_kernels.py \
 	$(patsubst %,tests/methods/test_%.py,steady_state filter splitting together tuning population)
 
 .PHONY: quick full figures verify rerun slurm test build lint bench bench-all sanitize mutants oldest aarch64 clang \
@@ -63,7 +64,6 @@ bench: build
 	for name in soonest options speed; do $(BIN)/python -m benchmarks.$$name || exit; done
 
 bench-all: bench build/particles
-	$(BIN)/pip install --quiet -r benchmarks/requirements.txt
 	for name in extrapolation jump_chains long_run tolerances stopping own_chains inversion scaling defaults coupling \
 		coverage by_step reproduction; do $(BIN)/python -m benchmarks.$$name || exit; done
 	$(BIN)/python -m benchmarks.filtering build/particles/bin/python

@@ -60,6 +60,8 @@ for _name in ("baseline", "avx2", "avx512"):
 for _kind, _name, _member in (
     (arqmc.BaseChain, "x0_is_given", True),
     (arqmc.BaseChain, "preferences", lambda self, n: resolve(self)[1]._asdict()),
+    (arqmc.BaseChain, "revised", lambda self, error: self),
+    (arqmc.BaseChain, "for_totals", lambda self: self),
     (arqmc.Initial, "central", lambda self: self.rows(np.full((2, self.d), 0.5))[:, 0].reshape(self.shape)),
     (arqmc.points.PointSet, "doubles_a_point", lambda self, request: self._doubles_per_point(request)),
     (arqmc.sorts.Sort, "resonates_with_nets", False),

@@ -32,6 +32,7 @@ TESTS = {
     "memory": "support",
     "points/_": "points",
     "_quantiles": "test_inversion.py",
+    "jumps": "chains",
     "_chains": "chains",
 }  # by a word in the file's name; otherwise the engine's
 
@@ -171,8 +172,13 @@ MUTANTS = {
         "applied((option for option in own if option in missing)",
         "applied((option for option in missing)",
     ),
-    "count a tick's cost too long": ("_chains/jump.py", "more / self.bound", "at_least / self.bound"),
-    "pass over a rate above the bound": ("_chains/events.py", "(1 + DOUBLE_ROUNDING)", "1e9"),
+    "count a tick's cost too long": ("_kernels/jumps.pyx", "+= further / rate", "+= (further + weight) / rate"),
+    "round counts from a fixed carry": (
+        "_kernels/jumps.pyx",
+        "unit(random_word(substream(self.seed, tick), k))",
+        "0.5",
+    ),
+    "pass over a rate above the bound": ("_chains/process.py", "(1 + SINGLE_ROUNDING)", "1e9"),
     "give two workers one stream": ("_engine/workers.py", "replication(seed)", "replication(len(results))"),
 }
 

@@ -5,9 +5,7 @@ array is run is no part of it: those `Settings` are taken from it once, where a 
 """
 
 import abc
-import functools
-from collections.abc import Callable
-from typing import Any, NamedTuple, ParamSpec, Self, TypeVar
+from typing import Any, NamedTuple, Self
 
 from numpy.typing import NDArray
 
@@ -17,12 +15,7 @@ from .._support.initial import Initial
 from .._support.labels import Labels
 from ..points import PointSet
 from ..sorts import Sort
-
-P = ParamSpec("P")
-R = TypeVar("R")
-
-# Each raises the bound by half at least, so together they allow a rate 130 times the pilot's.
-MAX_RESTARTS = 12
+from .process import Process
 
 
 class Settings(NamedTuple):
@@ -37,17 +30,6 @@ class Settings(NamedTuple):
     def updated(self, **changes: Any) -> Self:
         """These settings with the changes that are not None."""
         return self._replace(**{name: value for name, value in changes.items() if value is not None})
-
-
-class BoundExceeded(ValueError):
-    """A total rate was above the bound that a pilot found. `key` tells whose, and `bound` is the next to try."""
-
-    def __init__(self, key: int, bound: float) -> None:
-        super().__init__(key, bound)
-        self.key, self.bound = key, bound
-
-    def __str__(self) -> str:
-        return f"the total rate of a JumpChain outgrew the bound that its pilot found; give it bound={self.bound:.3g}"
 
 
 class BaseChain(abc.ABC):
@@ -76,6 +58,9 @@ class BaseChain(abc.ABC):
 
     # The rest is for the library's own methods.
 
+    process: Process | None = None  # the jump process that it stands for, if it can be run on counts
+    is_uniformized = False  # its steps are events in continuous time, and so stand for no fixed times
+
     @property
     @abc.abstractmethod
     def can_stop(self) -> bool:
@@ -95,14 +80,6 @@ class BaseChain(abc.ABC):
     @property
     def holds_gil(self) -> bool:
         """Whether a step calls Python.
-
-        :meta private:
-        """
-        return False
-
-    @property
-    def is_uniformized(self) -> bool:
-        """Whether the steps are the ticks of a Poisson clock, and so stand for no fixed times.
 
         :meta private:
         """
@@ -130,22 +107,8 @@ class BaseChain(abc.ABC):
         :meta private:
         """
 
-    def snapshot(self) -> Self:
+    def snapshot(self) -> "BaseChain":
         """A checked copy for one run, which later changes of this chain's attributes do not reach.
-
-        :meta private:
-        """
-        return self
-
-    def revised(self, error: BoundExceeded) -> Self:
-        """This chain, with the higher bound that the error asks for.
-
-        :meta private:
-        """
-        return self
-
-    def for_totals(self) -> Self:
-        """This chain for a run that only adds up all costs, so it may charge any chain with them, at any step.
 
         :meta private:
         """
@@ -175,10 +138,6 @@ class WrappingChain(BaseChain):
         return self.chain.holds_gil
 
     @property
-    def is_uniformized(self) -> bool:
-        return self.chain.is_uniformized
-
-    @property
     def sorted_part(self) -> BaseChain:
         return self.chain.sorted_part
 
@@ -186,30 +145,9 @@ class WrappingChain(BaseChain):
 def check_end(chain: BaseChain) -> None:
     if chain.steps is None and not chain.can_stop:
         raise ValueError(
-            "the chain never ends: give steps=, stop= or both, or use steady_state; for a JumpChain, give it a time"
+            "the chain never ends: give steps=, stop= or both, or use steady_state; "
+            "for a JumpChain, give it a time or stop="
         )
-
-
-def restarting(call: Callable[P, R]) -> Callable[P, R]:
-    """Let a call, whose first argument is `chain`, start again whenever that chain needs a higher bound."""
-
-    @functools.wraps(call)
-    def run(*args: Any, **options: Any) -> R:
-        for _ in range(MAX_RESTARTS + 1):
-            try:
-                return call(*args, **options)
-            except BoundExceeded as error:
-                bound = error.bound
-                if args:
-                    args = (args[0].revised(error), *args[1:])
-                else:
-                    options["chain"] = options["chain"].revised(error)
-        raise ValueError(
-            f"the total rate of the JumpChain keeps rising, to about {bound:.2g} after {MAX_RESTARTS} restarts: the "
-            "process may explode or grow without limit; check the rates, or give bound="
-        )
-
-    return run
 
 
 def check_steps_are_times(chain: BaseChain, call: str) -> None:

@@ -1,50 +1,45 @@
-"""Chains in continuous time, simulated by uniformization (Jensen 1953) or by tau-leaping (Gillespie 2001).
+"""`JumpChain`, and the two chains in discrete time that it can become.
 
-Either way the process becomes a chain in discrete time, whose steps `events` makes. The estimand at each time is then a
-weighted sum of `cost` and `final` over the states of those steps. The weights are Poisson probabilities for the ticks
-of a uniformized chain, and those of the trapezoid rule for leaps. A cost accumulator applies them as the chains move.
+An exact chain is best run on counts, by `_engine.counts`. Where a call needs chains that move one by one, it takes the
+steps of Gillespie's direct method, and the time becomes a last coordinate of the state. With `leaps`, it takes the
+steps of tau-leaping (Gillespie 2001). Either way the estimand at each time is a weighted sum of `cost` and `final` over
+the states of the steps, which a cost accumulator adds up as the chains move.
 """
 
+import abc
 import copy
+import itertools
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from collections.abc import Callable, Hashable, Iterator
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
+from .. import inversion
 from .._kernels.callback import Callback
 from .._kernels.chain import CompiledChain
-from .._support import checks
-from .._support.callbacks import OfState, OutputReader, Shape, as_rows
+from .._support import checks, memory
+from .._support.callbacks import OfState, as_rows, is_pandas
 from .._support.checks import Floats
-from .._support.initial import Initial, as_start
-from .._support.labels import Labels
-from .._support.warnings import warn
+from .._support.initial import Initial, as_start, side_by_side
+from .._support.labels import Labels, as_operand, by_label, is_labelled, read_table
 from ..sorts import HilbertGrid, Lexicographic
-from .base import BaseChain, BoundExceeded, Settings
-from .events import MAX_TICKS, Events, Leap, Move, UniformizedStep, find_bound, find_counts, ticks_needed
+from .base import BaseChain, Settings, WrappingChain
+from .process import MAX_STEPS, TRIAL_CHAINS, Pace, Process
 from .vectorized import Chain
 
-SLOW_TICKS = 20_000  # 32 replications of 4,096 chains then take about a minute
-IDLING = 1.25  # a clock this much faster than the bound lets every state stay put, so the chain is aperiodic
-SHARED_WITHIN = 2  # the factor by which `together` may slow a chain, to keep it in step with the others
-
-BLOCK = 256  # steps whose weights are computed together
-
-NEGLIGIBLE = 1e-100  # smaller weights are dropped, before they slow the arithmetic as subnormal numbers
+MAX_FIRINGS = 1e15  # the largest Poisson mean whose counts doubles hold exactly
 ON_THE_GRID = 1e-9  # in leaps: a time this near the end of one is taken to be there
-
-BEFORE, AFTER = 0, 1
-COST, FINAL = 0, 1
+BOUND_EVENTS = 1024  # of the run that finds a `bound` to show
 
 
 class JumpChain(BaseChain):
     r"""A Markov chain in continuous time, such as a reaction network, a queue or a system that fails and is repaired.
 
     The estimand is E[∫ cost(X_t) dt + final(X_time)], with the integral from 0 to ``time``. Callbacks are written
-    as for `Chain`: ``x`` is a float array of shape ``(n, *shape(x0))``.
+    as for `Chain`: ``x`` is a float array of shape ``(n, *shape(x0))``. What they give for a state must depend on that
+    state alone, since it is computed once and remembered.
 
     Parameters
     ----------
@@ -52,64 +47,68 @@ class JumpChain(BaseChain):
         The starting state, a number or a vector, or an `Initial` for a random one.
     rates : callable
         ``rates(x)`` gives the rate of each of r events, in an array of shape ``(n, r)``, or in a tuple or list with
-        an entry for each event: an array of shape ``(n,)``, or a number. A state's rates, as its costs, must
-        depend on it alone: they may be computed once, and remembered.
+        an entry for each event: an array of shape ``(n,)``, or a number.
     jumps : array_like
-        Of shape ``(r, *shape(x0))``. Event k adds ``jumps[k]`` to the state.
+        An array of shape ``(r, *shape(x0))``. Event k adds ``jumps[k]`` to the state. If it and ``x0`` both have
+        labels, they are matched by those.
     time : float or array_like, optional
-        The end. A list of times gives a curve, with the estimand up to each. Only `steady_state` needs none.
+        The time at which the process ends. A list of times gives a curve, with the estimand up to each. With ``stop``
+        it may be left out, and the process then runs until it halts. `steady_state` needs none.
     cost, final : callable, optional
         ``cost(x)`` is paid per unit of time, and ``final(x)`` at the end. They give shape ``(n,)``, or ``(n, q)``
         for q outputs, or a dict that names the outputs.
+    stop : callable, optional
+        The process halts in the first state where ``stop(x)`` is true. ``cost`` ends there, and ``final`` is paid on
+        that state.
+    changes : array_like, optional
+        The times at which the rates change. The callback is then ``rates(x, t)``, where the number t is the middle
+        of the interval between two changes, and the rates hold over that interval.
     bound : float, optional
-        At least the total rate of any state that is reached; a run that meets a higher one raises ValueError. By
-        default a pilot finds a bound, and a run that passes it starts again with a higher one.
+        A limit on the total rate of a state. None is needed, but a run that passes a given one raises ValueError.
     leaps : int, optional
         Take this many tau-leaps of equal length, in place of exact simulation. They have a bias, which `extrapolate`
-        removes, and need no bound.
+        removes.
 
     Attributes
     ----------
     bound : float or None
-        The one that was given or found.
+        The bound that was given, or else the highest total rate that a short run meets.
     steps : int or None
-        The leaps, or else the ticks of the Poisson clock that are simulated: a little over ``bound * time``.
-
-    Warns
-    -----
-    ReliabilityWarning
-        If the rates are so high that exact simulation takes over 20,000 steps. Over a million are refused.
+        The leaps, or else about how many ticks a clock at the rate ``bound`` takes to pass the last time.
 
     See Also
     --------
-    extrapolate : The limit of many leaps.
+    extrapolate : The limit of many leaps, or of many changes.
 
     Notes
     -----
-    Exact simulation is by uniformization [1]_. At each tick of a Poisson clock of rate :math:`\Lambda`, the bound,
-    event k happens with probability :math:`a_k(x) / \Lambda`, and otherwise nothing does. The clock is not
-    simulated. With :math:`Y_j` the state after j ticks, and N a Poisson count of mean :math:`\Lambda t`,
+    Exact simulation holds the distinct states of the n chains, each with its count, and moves them by adaptive
+    uniformization [1]_. Tick j of a clock comes at a rate :math:`\Lambda_j` that is at least the total rate of every
+    state that has a chain. A chain in state x then has event k with probability :math:`a_k(x) / \Lambda_j`, and the
+    counts are rounded at random. With :math:`Y_j` the state after j ticks, and N the number of ticks by time t,
 
     .. math::
 
-        E\Big[\int_0^t c(X_s)\,ds + f(X_t)\Big] = \sum_{j \ge 0} E\Big[\frac{P(N > j)}{\Lambda}\,c(Y_j)
+        E\Big[\int_0^t c(X_s)\,ds + f(X_t)\Big] = \sum_{j \ge 0} E\Big[\frac{P(N > j)}{\Lambda_j}\,c(Y_j)
         + P(N = j)\,f(Y_j)\Big].
 
-    The sum ends where :math:`P(N > j) < 10^{-12}`. As :math:`Y_j` is not the state at any one time, `estimate`,
-    `compare`, `tune`, `learn_sort`, `together` and `steady_state` take an exact chain, and other calls refuse it.
+    The work follows the distinct states, so n may be as large as :math:`2^{50}`. With another ``method``, or a given
+    ``sort`` or ``points``, the chains move one by one, by Gillespie's direct method [2]_.
 
-    In a leap of length :math:`\tau` [2]_ [3]_, event k fires a Poisson number of times, of mean
+    In a leap of length :math:`\tau` [3]_ [4]_, event k fires a Poisson number of times, of mean
     :math:`\tau a_k(x)`. That can take a count below zero. The state then keeps the negative count, which ``cost``
-    and ``final`` see, but ``rates`` sees zero in its place, and a negative rate counts as zero. A count is a
-    coordinate that no event lowers once it is zero.
+    and ``final`` see, but ``rates`` and ``stop`` see zero in its place, and a negative rate counts as zero. A count is
+    a coordinate that no event lowers once it is zero.
 
     References
     ----------
-    .. [1] A. Jensen, "Markoff chains as an aid in the study of Markoff processes", Scandinavian Actuarial Journal
-       1953 (sup1), 87-91. :doi:`10.1080/03461238.1953.10419459`
-    .. [2] D. T. Gillespie, "Approximate accelerated stochastic simulation of chemically reacting systems", Journal
+    .. [1] A. P. A. van Moorsel and W. H. Sanders, "Adaptive uniformization", Communications in Statistics. Stochastic
+       Models 10 (1994), 619-647. :doi:`10.1080/15326349408807313`
+    .. [2] D. T. Gillespie, "Exact stochastic simulation of coupled chemical reactions", Journal of Physical Chemistry
+       81 (1977), 2340-2361. :doi:`10.1021/j100540a008`
+    .. [3] D. T. Gillespie, "Approximate accelerated stochastic simulation of chemically reacting systems", Journal
        of Chemical Physics 115 (2001), 1716-1733. :doi:`10.1063/1.1378322`
-    .. [3] F. Puchhammer, A. Ben Abdellah and P. L'Ecuyer, "Variance reduction with Array-RQMC for tau-leaping
+    .. [4] F. Puchhammer, A. Ben Abdellah and P. L'Ecuyer, "Variance reduction with Array-RQMC for tau-leaping
        simulation of stochastic biological and chemical reaction networks", Bulletin of Mathematical Biology 83
        (2021), 91. :doi:`10.1007/s11538-021-00920-5`
 
@@ -122,115 +121,119 @@ class JumpChain(BaseChain):
     array([3.93, 6.32])
     """
 
+    stop = changes = _species = None  # for pickles that hold none
+
     def __init__(
         self,
         x0: ArrayLike | Initial,
-        rates: OfState,
+        rates: Callable[..., Any],
         jumps: ArrayLike,
         time: ArrayLike | None = None,
         *,
         cost: OfState | None = None,
         final: OfState | None = None,
+        stop: OfState | None = None,
+        changes: ArrayLike | None = None,
         bound: float | None = None,
         leaps: int | None = None,
     ) -> None:
-        self.x0, self.rates, self.jumps, self.time = as_start(x0), rates, jumps, time
-        self.cost, self.final, self.bound, self.leaps = cost, final, bound, leaps
-        self._found_bound: float | None = None
-        self._pooled = False
-        self._key = id(self)  # copies keep it, on other processes too, so a restart knows whose bound to raise
+        self.x0, self.rates, self.jumps, self.time, self.changes = x0, rates, jumps, time, changes  # type: ignore[assignment]
+        self.cost, self.final, self.stop, self._bound, self.leaps = cost, final, stop, bound, leaps
         self._check()
-        if self.leaps is None and (self.steps or 0) > SLOW_TICKS:
-            warn(
-                f"{self._describe_stiffness()}, which is slow; for rates this stiff, give leaps= and take "
-                "the limit with extrapolate"
-            )
 
     def _check(self) -> None:
+        if is_labelled(self.x0):
+            values, (self._species, *_) = read_table("x0", self.x0)
+            self.x0 = values
         self.x0 = as_start(self.x0)
-        self._events = Events(self.rates, self.jumps, self.x0.shape)
-        checks.function("cost", self.cost, "x", optional=True)
-        checks.function("final", self.final, "x", optional=True)
-        self._times = _as_times(self.time)
-        self._end = end = math.inf if self._times is None else float(self._times.max())
-        if self.bound is not None:
-            self.bound = checks.number("bound", self.bound, above=0)
+        checks.function("rates", self.rates, "x" if self.changes is None else "x, t")
+        for name in ("cost", "final", "stop"):
+            checks.function(name, getattr(self, name), "x", optional=True)
+        bound = None if self._bound is None else checks.number("bound", self._bound, above=0)
+        self._process = process = Process(
+            self.x0, self.rates, *self._jump_table(), _as_times(self.time), _as_changes(self.changes),
+            self.cost, self.final, self.stop, bound if self.leaps is None else None,
+        )  # fmt: skip
         if self.leaps is not None:
-            self.d, self.steps = len(self._events), checks.integer("leaps", self.leaps, 1)
-            if end == math.inf:
+            self.leaps = checks.integer("leaps", self.leaps, 1)
+            if process.ends[-1] == math.inf:
                 raise ValueError("leaps= needs a time to divide into leaps")
-            self._leap = Leap(self._events, end / self.steps, find_counts(self.x0, self._events, end))
-            return
-        if self.bound is None:
-            self.bound = self._found_bound = find_bound(self.x0, self._events, end)
-        if self.bound * end > MAX_TICKS and end < math.inf:
-            raise ValueError(f"{self._describe_stiffness()}, which is too many; for rates this stiff, give leaps=")
-        self.d, self.steps = 1, ticks_needed(self.bound * end) if end < math.inf else None
+        seen = process.check()
+        self.d = 2 if self.leaps is None else len(process.jumps)
+        if self.leaps is not None:
+            # A leap can overshoot into states that the process never visits, where the user's rates mean nothing.
+            process.floors = np.where(_counts_among(process, seen), 0, -np.inf)[:, None]
 
-    def _describe_stiffness(self) -> str:
-        ticks = self._rate * self._end
-        return f"with a total rate of up to {self.bound:.3g}, exact simulation takes about {ticks:,.0f} steps"
+    def _jump_table(self) -> tuple[Floats, tuple[Hashable, ...] | None]:
+        """A row for each event, in the order of x0's labels if both have any, and the events' names."""
+        jumps, names, shape = self.jumps, None, self.x0.shape
+        if self._species:
+            species = Labels(shape, tuple(self._species))
+            jumps = (
+                [by_label(species, row) for row in jumps]
+                if isinstance(jumps, list | tuple)
+                else as_operand(species, jumps)[0]
+            )
+        if is_pandas(self.jumps):
+            names = next(
+                (
+                    tuple(keys)
+                    for keys in read_table("jumps", self.jumps).keys
+                    if keys and set(keys) != set(self._species or ())
+                ),
+                None,
+            )
+        table = checks.finite("jumps", jumps)
+        if table.ndim == 0 or not (table.shape[1:] == shape or table[0].size == self.x0.size == 1):
+            raise ValueError(
+                f"jumps must have a row for each event, of x0's shape {shape}, but has shape {table.shape}"
+            )
+        return table.reshape(len(table), -1), names if names and len(names) == len(table) else None
+
+    @property
+    def bound(self) -> float | None:
+        """The bound that was given, or else the highest total rate that a short run meets."""
+        if self._bound is not None or self.leaps is not None:
+            return self._bound
+        return float(max(totals.max() for _, totals in itertools.islice(self._process.visits(), BOUND_EVENTS)))
+
+    @bound.setter
+    def bound(self, bound: float | None) -> None:
+        self._bound = bound
+
+    @property
+    def steps(self) -> int | None:  # type: ignore[override]
+        """The leaps, or else about how many ticks a clock at the rate `bound` takes to pass the last time."""
+        if self.leaps is not None or self._process.ends[-1] == math.inf:
+            return self.leaps
+        ticks = (self.bound or 0) * self._process.ends[-1]
+        return math.ceil(ticks + 8 * math.sqrt(ticks) + 1)
 
     def __repr__(self) -> str:
-        how = f"bound {self.bound:g}" if self.leaps is None else f"{self.leaps:,} leaps"
-        end = "" if self._times is None else f", to time {self._times.max():g}"
-        return f"JumpChain(jumps of shape {self._events.jumps.shape}{end}, {how})"
+        end = f", to time {self._process.ends[-1]:g}" if self._process.ends[-1] < math.inf else ""
+        how = f"{self.leaps:,} leaps" if self.leaps else "exact"
+        return f"JumpChain(jumps of shape {self._process.jumps.shape}{end}, {how})"
 
-    def snapshot(self) -> Self:
-        return copy.copy(self)
+    def snapshot(self) -> BaseChain:
+        current = copy.copy(self)
+        return current if self.leaps else Gillespie(current)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("_events", "_leap")}
+        return {name: value for name, value in vars(self).items() if name != "_process"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Copies pass through here too, and so are checked as their attributes now stand."""
         vars(self).update(state)
+        if "_found_bound" in state:  # as release 3281194 pickled it, with a bound that a pilot may have found
+            self._bound = None if state["bound"] == state["_found_bound"] else state["bound"]
         self._check()
 
-    @property
-    def _rate(self) -> float:
-        """The bound of an exact chain, which always has one."""
-        return self.bound or 0.0
-
-    @property
-    def _bound_is_given(self) -> bool:
-        return self.bound != self._found_bound
-
-    def _with_bound(self, bound: float, key: int) -> Self:
-        raised = copy.copy(self)
-        raised.bound = raised._found_bound = bound
-        raised._key = key
-        return raised.snapshot()
-
-    def revised(self, error: BoundExceeded) -> Self:
-        return self._with_bound(error.bound, self._key) if error.key == self._key else self
-
-    def for_totals(self) -> Self:
-        pooled = copy.copy(self)
-        pooled._pooled = True
-        return pooled
-
     def skeleton(self) -> BaseChain:
-        """A chain in discrete time, with no end and no cost, that has this one's stationary distribution.
+        """The leaps alone, with no end and no cost.
 
         :meta private:
         """
-        if self.leaps is not None:
-            return _Skeleton(self, None)
-        bound = self._rate
-        if self._times is not None and not self._bound_is_given:  # the pilot looked no further than those
-            bound = max(bound, find_bound(self.x0, self._events, math.inf))
-        return _Skeleton(self, IDLING * bound)
-
-    def _move(self, rate: float | None) -> Move:
-        """A worker's own step: a tick of a clock of this rate, or else a leap."""
-        if rate is None:
-            return self._leap
-        return UniformizedStep(self._events, rate, self.bound if self._bound_is_given else None, self._key)
-
-    @property
-    def is_uniformized(self) -> bool:
-        return self.leaps is None
+        return Chain(self.x0, _Leaps(self._process, self.steps or 1).move, d=self.d)
 
     @property
     def holds_gil(self) -> bool:
@@ -247,48 +250,152 @@ class JumpChain(BaseChain):
     @property
     def _settings(self) -> Settings:
         """The sort leaves out the coordinates that conservation laws fix, which would only take up its resolution."""
-        free, size = self._events.free_coordinates(), self.x0.size
+        free, size = self._process.free_coordinates, self.x0.size
         if isinstance(self.x0, Initial) or len(free) in (0, size):
             return Settings()
         sort = Lexicographic() if len(free) == 1 else HilbertGrid(np.eye(size)[free])
         return Settings(sort, exact_sort=sort if len(free) == 1 else None)
 
     def make_kernel(self) -> CompiledChain:
-        if self._times is None:
-            raise ValueError("the chain never ends: give it a time, or use steady_state")
-        times, steps = np.atleast_1d(self._times), self.steps or 0
-        rate = self._rate if self.leaps is None else None
-        weights: LeapWeights | PoissonWeights
-        weights = LeapWeights(times, self._leap.length) if rate is None else PoissonWeights(times, rate, steps)
-        estimand = Estimand(self.cost, self.final, self._times, weights, steps)
-        kind = PooledAccumulator if self._pooled and self.has_cost else CostAccumulator
-        accumulator = kind(self._move(rate), estimand, self.x0.shape)
-        return Callback(accumulator.step, accumulator, not self.has_cost, self.x0, d=self.d, steps=self.steps)
+        leaps = _Leaps(self._process, self.steps or 1)
+        return Callback(leaps.step, leaps, not self.has_cost, self.x0, d=self.d, steps=self.steps)
 
     def outputs_of(self, kernel: Any) -> Labels:
-        return kernel.accumulator.outputs
+        return self._process.labels
 
 
-class _Skeleton(Chain):
-    """The steps of a jump chain, without their times."""
+class Gillespie(WrappingChain):
+    """An exact `JumpChain`, as a run takes it. Its state is that of the process, and then the time."""
 
-    def __init__(self, chain: JumpChain, rate: float | None) -> None:
-        self._chain, self._rate = chain, rate
-        super().__init__(chain.x0, self._step_alone, d=chain.d)
+    chain: JumpChain
+    is_uniformized = True
+    process: Process
 
-    def _step_alone(self, x: Floats, u: Floats, j: int) -> Floats:
-        return self._chain._move(self._rate).step(x, u, j)
+    def __init__(self, chain: JumpChain) -> None:
+        self.chain, self.process, self.d, self.steps = chain, chain._process, 2, None
+        self.x0 = side_by_side([chain.x0, np.zeros(1)])
+
+    @property
+    def can_stop(self) -> bool:
+        return self.process.ends[-1] < math.inf or self.process.stop is not None
 
     def make_kernel(self) -> CompiledChain:
-        """Its step keeps what it learns of the states, which `_step_alone` cannot, as threads share that."""
-        own = copy.copy(self)
-        own.step = self._chain._move(self._rate).step
-        return Chain.make_kernel(own)
+        events = _Events(self.process)
+        # The steps only keep the loop from giving up before `Pace` does.
+        return Callback(events.step, events, False, self.x0, d=2, steps=2 * MAX_STEPS, stops=True)
+
+    def outputs_of(self, kernel: Any) -> Labels:
+        return self.process.labels
 
 
-def _as_times(time: ArrayLike | None) -> Floats | None:
-    if time is None or (isinstance(time, float) and time == math.inf):
+def as_given(chain: BaseChain) -> BaseChain:
+    """A resolved chain in the form that a user knows, for a result to keep."""
+    return chain.chain if isinstance(chain, Gillespie) else chain
+
+
+class CostAccumulator(abc.ABC):
+    """Moves one worker's chains, and gives the loop their costs up to each time.
+
+    A curve takes a row of n numbers for each time and output. Where only their sums matter, it keeps those in `total`.
+    """
+
+    def __init__(self, process: Process) -> None:
+        self.process, self.before = process, np.empty(0)
+        self.total: Floats | None = None  # by output and time
+
+    def step(self, x: Floats, u: Floats, j: int) -> Floats:
+        self.before = as_rows(x)
+        return self.move(x, u, j)
+
+    @abc.abstractmethod
+    def move(self, x: Floats, u: Floats, j: int) -> Floats:
+        """The step of a `Chain`."""
+
+    @abc.abstractmethod
+    def weights(self, after: Floats, j: int) -> Iterator[tuple[Floats, Floats, Floats]]:
+        """States, each with the weights of `cost` and of `final` on them, by time and by chain or for all chains."""
+
+    def ended(self, after: Floats, j: int) -> NDArray[np.bool_] | None:
         return None
+
+    def __call__(self, after: Floats, j: int) -> tuple[Floats | None, NDArray[np.bool_] | None]:
+        process, costs = self.process, None
+        for states, *both in self.weights(after, j):
+            for is_given, function, weights in zip(
+                (process.cost, process.final), (process.costs, process.finals), both, strict=True
+            ):
+                if not is_given or not weights.any():
+                    continue
+                values = function(states)
+                if self.total is not None:
+                    self.total = (
+                        self.total + (values if weights.shape[1] > 1 else values.sum(axis=1, keepdims=True)) @ weights.T
+                    )
+                    continue
+                if costs is None:
+                    memory.require(32 * values.size * len(weights), f"a curve for each of {values.shape[1]:,} paths")
+                terms = (values[:, None] * weights).reshape(-1, values.shape[1])
+                costs = terms if costs is None else costs + terms
+        return costs, self.ended(after, j)
+
+
+class _Leaps(CostAccumulator):
+    """Each event fires a Poisson number of times, at the rate that it had in the state where the leap began."""
+
+    def __init__(self, process: Process, leaps: int) -> None:
+        super().__init__(process)
+        self.length = process.ends[-1] / leaps
+        self.times, self.edges = (
+            np.where(np.abs(each - each.round()) < ON_THE_GRID, each.round(), each)
+            for each in (process.times.reshape(-1, 1) / self.length, np.append(0, process.ends[:-1] / self.length))
+        )
+
+    def move(self, x: Floats, u: Floats, j: int) -> Floats:
+        process, states = self.process, as_rows(x)
+        shares = np.diff(np.clip(self.edges, j - 1, j), append=j)  # of this leap, that lie in each interval
+        means = sum(np.maximum(process.rates(states, k), 0) * (shares[k] * self.length) for k in np.flatnonzero(shares))
+        if np.max(means) > MAX_FIRINGS:
+            raise ValueError(
+                f"an event would fire {np.max(means):.2g} times in one leap: either the process explodes, or the leaps "
+                "are too long to be stable, and more leaps would cure it"
+            )
+        return process.moved(states, process.jumps.T @ inversion.poisson(u.T, means)).T.reshape(x.shape)
+
+    def weights(self, after: Floats, j: int) -> Iterator[tuple[Floats, Floats, Floats]]:
+        """`cost` and `final` are interpolated linearly across each leap, so the integral is by the trapezoid rule."""
+        done = np.clip(self.times - (j - 1), 0, 1)
+        yield self.before, self.length * (done - done**2 / 2), (j == 1) * (1 - done)
+        yield after, self.length * done**2 / 2, np.maximum(1 - np.abs(self.times - j), 0)
+
+
+class _Events(CostAccumulator):
+    """Each step takes a chain to its next event."""
+
+    def __init__(self, process: Process) -> None:
+        super().__init__(process)
+        self.end, self.pace, self.halted = process.ends[-1], Pace(process.ends[-1]), 0
+
+    def move(self, x: Floats, u: Floats, j: int) -> Floats:
+        return np.vstack(self.process.step(x.T[:-1], x.T[-1], u.T)[:2]).T
+
+    def weights(self, after: Floats, j: int) -> Iterator[tuple[Floats, Floats, Floats]]:
+        """The state before the step holds from its own time until the next."""
+        times, entered, left = self.process.times.reshape(-1, 1), self.before[-1], after[-1]
+        spent = np.minimum(np.maximum(times, entered), left) - entered
+        is_current = (entered <= times) & ((times < left) | (left == self.end))
+        # Only a chain that has halted stays for ever, and it has no cost.
+        yield self.before[:-1], np.where(spent < math.inf, spent, 0), is_current.astype(float)
+
+    def ended(self, after: Floats, j: int) -> NDArray[np.bool_]:
+        ended = after[-1] == self.end
+        self.halted += int(ended.sum())
+        self.pace(j, after[-1].min() if self.end < math.inf else self.halted)
+        return ended
+
+
+def _as_times(time: ArrayLike | None) -> Floats:
+    if time is None or (isinstance(time, float) and time == math.inf):
+        return np.array(math.inf)
     times = checks.finite("time", time)
     if times.ndim > 1 or times.min() < 0 or times.max() == 0:
         raise ValueError(
@@ -297,133 +404,24 @@ def _as_times(time: ArrayLike | None) -> Floats | None:
     return times
 
 
-def with_common_bound(chains: list[BaseChain]) -> list[BaseChain]:
-    """Similar exact chains, on one clock. On different clocks their ticks would drift apart, and share little."""
-    found = [c for c in chains if isinstance(c, JumpChain) and c.is_uniformized and not c._bound_is_given]
-    if len(found) < 2:
-        return chains
-    fastest = max(found, key=lambda chain: chain._rate)
-    return [
-        chain._with_bound(fastest._rate, fastest._key)
-        if isinstance(chain, JumpChain) and chain in found and SHARED_WITHIN * chain._rate >= fastest._rate
-        else chain
-        for chain in chains
-    ]
+def _as_changes(changes: ArrayLike | None) -> Floats | None:
+    times = None if changes is None else checks.floats("changes", changes)
+    if times is not None and (times.ndim > 1 or not (times >= 0).all()):
+        raise ValueError(f"changes must be a time, or a list of times, from 0 on, not {checks.show(changes)}")
+    return None if times is None else times.ravel()
 
 
-class Estimand(NamedTuple):
-    """E[∫ cost dt + final] up to each time, as a weighted sum over the steps."""
-
-    cost: OfState | None
-    final: OfState | None
-    times: Floats  # a single number, unless the result is a curve
-    weights: Callable[[Floats], Floats]
-    steps: int
-
-
-class CostAccumulator:
-    """Moves one worker's chains, and weighs `cost` and `final` on the states before and after each step."""
-
-    def __init__(self, move: Move, estimand: Estimand, shape: Shape) -> None:
-        self.move, self.estimand, self.reader = move, estimand, OutputReader(shape)
-        named = {COST: ("cost", estimand.cost), FINAL: ("final", estimand.final)}
-        self.given = [which for which, (_, function) in named.items() if function is not None]
-        self.functions = [(name, function) for name, function in named.values() if function is not None]
-        self.before, self.block, self.block_weights = np.empty(0), -1, np.empty(0)
-
-    @property
-    def outputs(self) -> Labels:
-        outputs, times = self.reader.outputs, self.estimand.times
-        return Labels((len(times), *outputs.shape), outputs.names, ("time", times)) if times.ndim else outputs
-
-    def step(self, x: Floats, u: Floats, j: int) -> Floats:
-        self.before = as_rows(x)
-        return self.move.step(x, u, j)
-
-    def __call__(self, after: Floats, j: int) -> tuple[Floats | None, None]:
-        terms = [values[:, None] * weights[:, None] for values, weights in self._terms(after, j)]
-        return np.sum(terms, axis=0).reshape(-1, after.shape[1]) if terms else None, None
-
-    def _terms(self, after: Floats, j: int) -> Iterator[tuple[Floats, Floats]]:
-        """Values, by output and chain, each with its weight at each time."""
-        for states, all_weights in zip((self.before, after), self._weights(j), strict=True):
-            for (name, function), weights in zip(self.functions, all_weights, strict=True):
-                if weights.any():
-                    yield self.reader.read(name, function, states, j), weights
-
-    def _weights(self, j: int) -> Floats:
-        """Entry [BEFORE or AFTER, function, time]."""
-        block, place = divmod(j - 1, BLOCK)
-        if block != self.block:
-            steps = BLOCK * block + np.arange(1.0, BLOCK + 1)[:, None]
-            self.block, self.block_weights = block, self.estimand.weights(steps)[:, :, self.given]
-        return self.block_weights[place]
-
-
-class PooledAccumulator(CostAccumulator):
-    """Gives each chain the mean of all the costs, at the last step.
-
-    The estimate is the same, and a curve no longer takes a row of n numbers for each of its times at each step.
-    """
-
-    def __init__(self, move: Move, estimand: Estimand, shape: Shape) -> None:
-        super().__init__(move, estimand, shape)
-        self.total: Floats | float = 0.0  # by output and time
-        if isinstance(move, UniformizedStep):
-            move.values = self._values
-
-    def __call__(self, after: Floats, j: int) -> tuple[Floats | None, None]:
-        total = self.total if j > 1 else 0.0
-        if isinstance(self.move, UniformizedStep):
-            self.total = total + self.move.means.reshape(len(self.functions), -1).T @ self._weights(j)[BEFORE]
-        else:
-            self.total = total + sum(np.outer(each.mean(axis=1), weights) for each, weights in self._terms(after, j))
-        if j < self.estimand.steps:
-            return None, None
-        return np.reshape(self.total, (-1, 1)).repeat(after.shape[1], axis=1), None
-
-    def _values(self, states: Floats) -> Floats:
-        # A function may return the same buffer as the other, so each result is copied at once.
-        return np.vstack([self.reader.read(name, function, states, None).copy() for name, function in self.functions])
-
-
-@dataclass(frozen=True)
-class PoissonWeights:
-    """With N ticks by time t, the state after tick j counts P(N = j) in `final`, and P(N > j) / bound in `cost`."""
-
-    times: Floats
-    bound: float
-    steps: int
-
-    def __call__(self, steps: Floats) -> Floats:
-        """Entry [step, BEFORE or AFTER, COST or FINAL, time], for a column of steps."""
-        from scipy.special import pdtr, pdtrc
-
-        ticks, mean = steps - 1, self.bound * self.times  # step j starts from the state after j - 1 ticks
-        earlier, first = np.maximum(ticks - 1, 0), ticks == 0
-        fewer, at_least = np.where(first, 0, pdtr(earlier, mean)), np.where(first, 1, pdtrc(earlier, mean))
-        more = np.where(steps < self.steps, pdtrc(ticks, mean), 0)
-        weights = np.zeros((len(steps), 2, 2, len(self.times)))
-        # Differences within the nearer tail keep their digits, and add up to 1.
-        weights[:, BEFORE, FINAL] = np.where(ticks < mean, pdtr(ticks, mean) - fewer, at_least - more)
-        weights[:, BEFORE, COST] = more / self.bound
-        return np.where(weights * [[self.bound], [1]] < NEGLIGIBLE, 0, weights)
-
-
-@dataclass(frozen=True)
-class LeapWeights:
-    """`cost` and `final` are interpolated linearly across each leap, so the integral is by the trapezoid rule."""
-
-    times: Floats
-    length: float
-
-    def __call__(self, steps: Floats) -> Floats:
-        """As for `PoissonWeights`."""
-        leaps, weights = self.times / self.length, np.zeros((len(steps), 2, 2, len(self.times)))
-        leaps = np.where(np.abs(leaps - leaps.round()) < ON_THE_GRID, leaps.round(), leaps)
-        done = np.clip(leaps - (steps - 1), 0, 1)
-        weights[:, AFTER, FINAL] = np.maximum(1 - np.abs(leaps - steps), 0)
-        weights[:, AFTER, COST] = self.length * done**2 / 2
-        weights[:, BEFORE, FINAL] = (steps == 1) * (1 - done)
-        weights[:, BEFORE, COST] = self.length * (done - done**2 / 2)
-        return weights
+def _counts_among(process: Process, seen: Floats) -> NDArray[np.bool_]:
+    """The coordinates that are not negative in the states seen, and that no event lowers once they are zero."""
+    counts = seen.min(axis=1) >= 0
+    for k in np.flatnonzero(counts):
+        lowering, emptied = process.jumps[:, k] < 0, seen[:, -TRIAL_CHAINS:].copy()
+        emptied[k] = 0
+        try:
+            with np.errstate(all="ignore"):
+                counts[k] = lowering.any() and all(
+                    process.rates(emptied, i)[lowering].max() <= 0 for i in range(len(process.ends))
+                )
+        except (ValueError, IndexError):  # the rates are not defined there
+            counts[k] = False
+    return counts

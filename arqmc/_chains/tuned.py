@@ -1,6 +1,6 @@
 """A chain that carries the sort, the points and the arrangement of draws that suit it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from .._kernels.chain import CompiledChain
 from .._support.labels import Labels
 from ..points import PointSet
 from ..sorts import Sort
-from .base import BaseChain, BoundExceeded, WrappingChain
+from .base import BaseChain, WrappingChain
 from .vectorized import Chain
 
 
@@ -65,12 +65,6 @@ class TunedChain(WrappingChain, Chain):
 
     def outputs_of(self, kernel: Any) -> Labels:
         return self.chain.outputs_of(kernel if self.arrangement is None else kernel.inner)
-
-    def revised(self, error: BoundExceeded) -> "TunedChain":
-        return replace(self, chain=self.chain.revised(error))
-
-    def for_totals(self) -> "TunedChain":
-        return replace(self, chain=self.chain.for_totals())
 
 
 def arranged(chain: BaseChain, arrangement: NDArray[Any] | None) -> BaseChain:

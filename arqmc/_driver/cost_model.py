@@ -37,12 +37,14 @@ class CostModel(NamedTuple):
     def of(cls, chain: BaseChain | None, method: str) -> Self:
         if chain is None:
             return cls(SLOPES[method])
+        if chain.process and method == "array":  # counts have their overhead in their steps
+            return cls(1 + 2 / (len(chain.process.free_coordinates) + 1), 0)
         # Stratifying s dimensions gives a variance like n ** -(1 + 2 / s).
         slope = 1 + 2 / (chain.sorted_part.x0.size + chain.d) if method == "array" else SLOPES[method]
         overhead, time = (NUMPY_OVERHEAD, NUMPY_TIME) if chain.holds_gil else (COMPILED_OVERHEAD, COMPILED_TIME)
         return cls(slope, overhead * (LONGEST_LIFE if chain.can_stop else 1), time * (chain.x0.size + chain.d))
 
-    def paths(self, n: int, replications: float = 1) -> float:
+    def paths(self, n: float, replications: float = 1) -> float:
         """The single paths that take as long as such a run."""
         return replications * (n + self.overhead)
 

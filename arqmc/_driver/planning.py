@@ -6,7 +6,6 @@ replicates calls for. It then draws fresh replicates until the stopping rule in 
 replicate is reported, so the choice of n adds no bias.
 """
 
-import functools
 import math
 from collections.abc import Sequence
 from typing import Generic, NamedTuple, Self
@@ -37,6 +36,7 @@ SLOPE_SPREAD = 0.25  # the standard deviation of the prior for the power law's s
 MAX_SLOPE = 3.0  # that of a scrambled net on a smooth function
 MISFIT = 0.1  # the variance of a log variance about the power law, besides its sampling error
 FIRST_LOOK = 0.7  # the share of the predicted replications that is drawn before the first look at the error bar
+MAX_LOAD = 2**22  # on counts, the chains whose work one replication may take
 MAX_GROWTH = 32  # times the first batch; a run that needs more starts again with a larger n
 
 
@@ -57,25 +57,36 @@ class Planner(Generic[E]):
         tolerance: Tolerance,
         sizes: list[int],
         work: Work,
+        on_counts: bool,
         options: RunOptions,
         pilots: Sequence[Estimate] = (),
     ) -> None:
-        self.tolerance, self.sizes, self.work, self.options = tolerance, sizes, work, options
-        self._run = functools.partial(work.run, estimator, options=options)
+        self.estimator, self.tolerance, self._sizes, self.work, self.options = (
+            estimator,
+            tolerance,
+            sizes,
+            work,
+            options,
+        )
+        self.on_counts = on_counts
+        self._steps: dict[int, float] = {}  # that a path took, at each n that was run
         self.pilots = list(pilots) or [self._run(sizes[0], PILOT_REPLICATIONS)]
+
+    @property
+    def sizes(self) -> list[int]:
+        return [n for n in self._sizes if not self.on_counts or self._load(n) <= MAX_LOAD or n == self._sizes[0]]
 
     def forecast(self, smallest: int = 0) -> Forecast:
         """The run of least work, at a size from `smallest` up. If none is enough, the usual run at the largest size."""
         given, fewest = self.options.replications, fewest_replications(self._deciding_samples())
         smallest = max(smallest, MIN_CHAINS // REPLICATIONS)
-        if _hides_its_error(self.pilots[-1], self.tolerance):
-            smallest = max(smallest, ENOUGH_IF_EQUAL)
+        least_load = ENOUGH_IF_EQUAL * _hides_its_error(self.pilots[-1], self.tolerance)
         counts = np.array([given]) if given else np.arange(fewest, 4 * REPLICATIONS + 1)
         margin = SKEWED_MARGIN if fewest == SKEWED_REPLICATIONS else 1
         # This is the largest log variance, over the squared tolerance, that each count of replications makes up for.
         bearable = np.log(counts / margin / student_quantile(degrees_of_freedom(counts)) ** 2)
         law, log_allowed, runs = self._power_law(), 2 * np.log(self._allowed()), []
-        for n in [n for n in self.sizes[:-1] if n >= smallest] + self.sizes[-1:]:
+        for n in [n for n in self.sizes[:-1] if n >= smallest and self._load(n) >= least_load] + self.sizes[-1:]:
             enough = counts[bearable >= np.max(law.log_variance(n) - log_allowed)].tolist()
             if enough and enough[0] <= self._affordable(n):
                 runs.append(self._priced(n, given or max(enough[0], min(MIN_CHAINS // n, REPLICATIONS))))
@@ -102,8 +113,8 @@ class Planner(Generic[E]):
             batches, rule = self._draw_batches(run)
             whole = joined(batches)
             is_met = rule.excess(whole.replicates[:, None])[0] <= 1
-            is_blind = run.n < ENOUGH_IF_EQUAL and _hides_its_error(whole, self.tolerance)
-            if (is_met and not is_blind) or run.n == self.sizes[-1]:
+            is_blind = self._load(run.n) < ENOUGH_IF_EQUAL and _hides_its_error(whole, self.tolerance)
+            if (is_met and not is_blind) or run.n >= self.sizes[-1]:
                 break
             # The pilots misled, so this run takes their place.
             self.pilots, smallest = [whole], 2 * run.n
@@ -143,12 +154,30 @@ class Planner(Generic[E]):
             total += more
         return batches, rule
 
+    def _run(self, n: int, replications: int) -> E:
+        result = self.work.run(self.estimator, n, replications, self.options)
+        self._steps[n] = self.work.steps
+        return result
+
+    def _load(self, n: int) -> float:
+        """The chains of the first pilot whose work equals that of n.
+
+        That is n itself, unless chains share their states on counts. It then follows the power law of the two largest
+        runs.
+        """
+        if not self.on_counts or len(self._steps) < 2:
+            return n
+        (small, small_steps), (large, large_steps) = sorted(self._steps.items())[-2:]
+        power = np.clip(math.log(large_steps / small_steps) / math.log(large / small), -1, 0)
+        return float(n * (n / large) ** power * large_steps / self._steps[self._sizes[0]])
+
     def _priced(self, n: int, replications: int) -> Forecast:
-        return Forecast(n, replications, self.work.model.paths(n, replications) * self.work.steps)
+        steps = self._steps[self._sizes[0]] if self.on_counts else self.work.steps
+        return Forecast(n, replications, self.work.model.paths(self._load(n), replications) * steps)
 
     def _affordable(self, n: int) -> int:
         """The most replications of n chains. They are twice the work of the usual run at the largest size."""
-        return 2 * self.options.runs * self.sizes[-1] // n
+        return int(2 * self.options.runs * self._load(self.sizes[-1]) / self._load(n))
 
     def _power_law(self) -> "PowerLaw":
         sizes, is_mc = [pilot.n or 1 for pilot in self.pilots], self.options.method == "mc"

@@ -12,12 +12,14 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from .._chains.base import BaseChain, Settings
+from .._engine.counts import certain_outputs
 from .._engine.plan import Plan, Poll, RunOptions
 from .._engine.workers import replicate
 from .._kernels.pool import RecycledArrays
-from .._results.estimate import E, Estimate
+from .._results.estimate import E, Estimate, diagnose
 from .._support import checks
 from .._support.checks import Floats
+from .._support.initial import start_axes
 from .._support.labels import Labels, by_name
 from .cost_model import CostModel, Estimator, counting
 from .planning import FIRST_N, Planner
@@ -27,6 +29,7 @@ from .tuning import Budget, select_settings
 # The share of the untuned run's forecast work that a race may take, and a sensitivity pilot as well. Tuning saves about
 # a third of the time on a typical chain and nothing on some, and this keeps the loss on those to about a fifth.
 TUNING_SHARE = 0.1
+DEFAULT_MAX_N = 2**24
 
 
 class Goal(NamedTuple):
@@ -41,8 +44,8 @@ class Goal(NamedTuple):
         if atol is None and rtol is None:
             if n is None:
                 raise TypeError(f"{call} needs n, such as 2**14, or a tolerance, atol= or rtol=")
-            return cls(checks.integer("n", n, 1), None, n)
-        max_n = checks.integer("max_n", max_n, 1)
+            return cls(checks.integer("n", n, 1, checks.MAX_COUNT), None, n)
+        max_n = checks.integer("max_n", max_n, 1, checks.MAX_COUNT)
         return cls(n if n is None else checks.integer("n", n, 1, max_n), Tolerance.checked(atol, rtol), max_n)
 
     def sizes(self, first: int) -> list[int]:
@@ -56,9 +59,12 @@ def solve(estimator: Estimator[E], options: RunOptions, goal: Goal, chain: BaseC
     if goal.tolerance is None:
         return estimator(goal.n or 1, options)
     with counting(CostModel.of(chain, options.method), options.progress) as work, RecycledArrays():
-        new_planner = functools.partial(Planner, estimator, goal.tolerance, goal.sizes(FIRST_N), work)
+        on_counts = chain is not None and options.on_counts(chain)
+        if on_counts and chain and not start_axes(chain.x0) and goal.max_n == DEFAULT_MAX_N:
+            goal = goal._replace(max_n=checks.MAX_COUNT)
+        new_planner = functools.partial(Planner, estimator, goal.tolerance, goal.sizes(FIRST_N), work, on_counts)
         planner, rows = new_planner(options), []
-        if chain is not None and options.method == "array" and not options.settings.is_final:
+        if chain is not None and options.method == "array" and not options.settings.is_final and not on_counts:
             forecast = planner.forecast()
             paths = TUNING_SHARE * forecast.work / work.steps
             race = select_settings(chain, estimator, options, forecast.n, Budget(paths, paths), work, planner.weights())
@@ -119,6 +125,9 @@ def _replication(plan: Plan, by_step: bool, poll: Poll) -> Callable[[int], Repli
     return run
 
 
-def single_paths(chain: BaseChain) -> Floats:
-    """The costs of a few independent paths, which tell a rare event from a cost that the points give exactly."""
-    return total_cost(chain, 1, RunOptions.checked(Settings(), "mc", None, None, None, 0, 1, False)).replicates
+def diagnose_cost(result: Estimate, chain: BaseChain, options: RunOptions) -> str | None:
+    """Why the error bar of a chain's cost may mislead, or None. Equal replicates may be exact, or miss a rare event."""
+    if chain.process and options.on_counts(chain):
+        return diagnose(result, certain=certain_outputs(chain.process, result.replicates))
+    single_paths = RunOptions.checked(Settings(), "mc", None, None, None, 0, 1, False)
+    return diagnose(result, lambda: total_cost(chain, 1, single_paths).replicates)

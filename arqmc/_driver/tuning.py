@@ -220,6 +220,8 @@ def propose(
     labels: Labels,
 ) -> list[Option]:
     """The options for runs of n chains, but for those that would replace what the user gave."""
+    if options.on_counts(chain):  # counts have no settings
+        return []
     found = None
     if pays_for_pilot(chain, options, pilot_budget, work.model):
         in_rows = None if weights is None else labels.as_rows(weights)

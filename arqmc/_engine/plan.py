@@ -11,8 +11,10 @@ from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
+from .. import sorts
 from .._chains.base import BaseChain, Settings, check_end
 from .._chains.compiled import CythonChain
+from .._chains.jump import CostAccumulator
 from .._chains.tuned import TunedChain, arranged, check_arrangement
 from .._kernels import loop
 from .._kernels.chain import CompiledChain
@@ -20,13 +22,14 @@ from .._kernels.parts import BLOCK_SIZE
 from .._support import checks, memory
 from .._support.checks import Floats, Seed
 from .._support.initial import Initial, check_not_a_sample, example_state, start_axes
-from ..points import Independent, Korobov, LatinHypercube, Lattice, PointSet, Sobol, Stratified, _crowding
+from ..points import Custom, Independent, Korobov, LatinHypercube, Lattice, PointSet, Sobol, Stratified, _crowding
 from ..points._base import Request
 from ..points._custom import as_run
 from ..points._lattices import KOROBOV_AXES, component_by_component, korobov
 from ..points._nets import SOBOL_DIMENSIONS
-from ..sorts import Custom, HilbertGrid, Lexicographic, Sort
+from ..sorts import HilbertGrid, Lexicographic, Sort
 from ..sorts._base import Keys
+from .counts import CountsRunner
 
 METHODS = ("array", "rqmc", "mc")
 REPLICATIONS = 32  # by default, for a given n
@@ -102,16 +105,24 @@ class RunOptions(NamedTuple):
         """The replications that a run of a given n makes."""
         return self.replications or REPLICATIONS
 
+    def on_counts(self, chain: BaseChain) -> bool:
+        return _on_counts(chain, self.method, self.settings.updated(sort=self.sort, points=self.points))
+
     def plan(self, chain: BaseChain, n: int, *, stepped: bool = False, hidden_state: bool = False) -> "Plan":
         """The plan for n copies of a user's chain."""
-        n = checks.integer("n", n, 1)
-        check_not_a_sample(chain.x0, n)
+        check_not_a_sample(chain.x0, checks.integer("n", n, 1, checks.MAX_COUNT))
         # A chain's own points are meant for an array, and Sobol's only for a power of two.
         suit = self.method == "array" and (checks.is_power_of_two(n) or not isinstance(self.settings.points, Sobol))
         settings = (self.settings if suit else self.settings._replace(points=None)).updated(
             sort=self.sort, points=self.points
         )
         return Plan(chain, n, self.method, settings, stepped=stepped, workers=self.workers, hidden_state=hidden_state)
+
+
+def _on_counts(chain: BaseChain, method: str, settings: Settings) -> bool:
+    """Whether the chains are held as distinct states with their counts. Those take no sort and no points."""
+    is_plain = settings.sort is None and settings.points is None and settings.arrangement is None
+    return chain.process is not None and method == "array" and is_plain
 
 
 def never_cancelled() -> None:
@@ -152,7 +163,7 @@ class Matching:
         sort.make_sorter(self.width, 1)
         pairs_boxes = sort.pairs_boxes and (points is None or points.has_joint_structure)
         self.axes = self.width if pairs_boxes else 1  # of the points, that only match them to states
-        self._by_value = dimension == 1 and sort.key is None and not isinstance(sort, Custom)
+        self._by_value = dimension == 1 and sort.key is None and not isinstance(sort, sorts.Custom)
 
     @property
     def is_exact(self) -> bool:
@@ -192,10 +203,21 @@ class Plan:
     ) -> None:
         settings = settings or Settings()
         self.chain = chain = arranged(chain, settings.arrangement)
-        self.n, self.method, self.stepped, self.start_axes = n, method, stepped, start_axes(chain.x0)
+        self.method, self.stepped, self.start_axes = method, stepped, start_axes(chain.x0)
+        self.on_counts = not stepped and _on_counts(chain, method, settings)
+        # A random start is drawn for each chain, even on counts.
+        self.n = n = checks.integer(
+            "n", n, 1, checks.MAX_COUNT if self.on_counts and not self.start_axes else checks.MAX_N
+        )
         points = settings.points and as_run(settings.points)
+        if chain.is_uniformized and method == "rqmc" and points and not isinstance(points, Korobov | Custom):
+            points = Custom(points.sample)  # a path has no bound on its events, so it takes one sample after another
         self.sort: Sort | None = None
         self.matching: Matching | None = None
+        self.holds_gil, self.bytes_per_worker = chain.holds_gil, 0
+        if self.on_counts:  # the table checks its own memory as it grows
+            self.points: PointSet = Independent()
+            return
         order_is_exact = True
         if method == "array":
             state = example_state(chain.sorted_part.x0)
@@ -206,8 +228,7 @@ class Plan:
         else:
             self.request = Request(n, chain.steps and self.start_axes + chain.steps * chain.d, 0, chain.d)
 
-        self.holds_gil = chain.holds_gil or (self.matching is not None and self.matching.holds_gil)
-        self.bytes_per_worker = 0
+        self.holds_gil |= self.matching is not None and self.matching.holds_gil
         self._runs_here = not isinstance(workers, Executor) or isinstance(workers, ThreadPoolExecutor)
         # Before the points are chosen, since that may take a search.
         self.reserve(self._memory(points), f"n={n:,}")
@@ -221,7 +242,8 @@ class Plan:
     @property
     def record(self) -> dict[str, Any]:
         """The fields in which a result tells what was run."""
-        return {"n": self.n, "method": self.method, "points": self.points, "sort": self.sort}
+        points = "none: the counts of the distinct states are rounded at random" if self.on_counts else self.points
+        return {"n": self.n, "method": self.method, "points": points, "sort": self.sort}
 
     def reserve(self, size: int, what: str) -> None:
         """Add to the bytes that each worker takes."""
@@ -238,10 +260,11 @@ class Plan:
         if not self.points.randomized:
             raise ValueError(f"points must be randomized here, not {self.points!r}; give it a scramble")
 
-    def runner(self, poll: Poll, *, by_step: bool = False) -> loop.Runner:
+    def runner(self, poll: Poll, *, by_step: bool = False) -> "loop.Runner | CountsRunner | _PooledRunner":
         """A loop that runs whole replications, and adds up their costs."""
-        chain = self.chain.for_totals() if self.method == "array" and not by_step else self.chain
-        kernel, capacity = chain.make_kernel(), self.n
+        if self.on_counts and self.chain.process:
+            return CountsRunner(self.chain.process, poll)
+        kernel, capacity = self.chain.make_kernel(), self.n
         if self.method == "array":
             draws, tally = self._draws(kernel, capacity), loop.Sums()
         else:
@@ -251,7 +274,16 @@ class Plan:
             tally = loop.PathSums(draws, capacity)
         if by_step:
             tally = loop.StepSums()
-        return loop.Runner(kernel, draws, self._matcher(), tally, capacity, self._opening(), poll)
+        runner = loop.Runner(kernel, draws, self._matcher(), tally, capacity, self._opening(), poll)
+        accumulator = getattr(getattr(kernel, "inner", kernel), "accumulator", None)
+        if (
+            self.method == "array"
+            and not by_step
+            and isinstance(accumulator, CostAccumulator)
+            and (accumulator.process.cost or accumulator.process.final)
+        ):
+            return _PooledRunner(runner, accumulator)
+        return runner
 
     def stepper(self, poll: Poll) -> loop.Stepper:
         """The loop of a `Stepper`."""
@@ -292,3 +324,16 @@ class Plan:
         if calls_python:
             doubles += 4 * (dimension + max(d, self.start_axes))
         return int(8 * self.n * doubles)
+
+
+class _PooledRunner:
+    """A runner whose costs are added up by a jump chain's accumulator, which needs no row for each chain."""
+
+    def __init__(self, runner: loop.Runner, accumulator: CostAccumulator) -> None:
+        self.runner, self.accumulator, self.chain, self.work = runner, accumulator, runner.chain, 0
+
+    def run(self, seed: int, n: int) -> tuple[Floats, None]:
+        self.accumulator.total = np.zeros(())
+        self.runner.run(seed, n)
+        self.work = self.runner.work
+        return self.accumulator.total.ravel() / n, None

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._chains.base import BaseChain, restarting
+from .._chains.base import BaseChain
 from .._driver.solve import gather, replicate_costs
 from .._engine.plan import Plan, RunOptions, Workers, resolve
 from .._kernels.chain import CompiledChain
@@ -23,7 +23,6 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 
-@restarting
 def compare(
     chain: BaseChain | CompiledChain,
     sizes: Iterable[int],
@@ -106,7 +105,7 @@ def compare(
             {
                 "setting": label,
                 "method": plan.method,
-                "points": repr(plan.points),
+                "points": str(result.points),
                 "sort": repr(plan.sort) if plan.sort else "",
                 "n": plan.n,
                 "output": output,

@@ -5,12 +5,15 @@ gives the error bars, and each group is thinned at random so that memory stays b
 """
 
 import functools
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from .._chains.base import BaseChain, check_end, check_steps_are_times
+from .._chains.jump import Gillespie, as_given
+from .._engine.counts import CountsRunner
 from .._engine.plan import Plan, Poll, RunOptions, Workers, resolve
 from .._engine.stepper import Stepper
 from .._engine.workers import replicate
@@ -18,7 +21,7 @@ from .._kernels.chain import CompiledChain
 from .._results.density import Ecdf
 from .._results.distribution import Distribution, capacity
 from .._support import checks, memory
-from .._support.callbacks import OfState, as_states, returned
+from .._support.callbacks import OfState, Shape, as_states, returned
 from .._support.checks import Floats, Seed
 from ..points import PointSet
 from ..sorts import Sort
@@ -45,7 +48,8 @@ def distribution(
     Parameters
     ----------
     chain : Chain
-        It needs no cost. One that stops counts with the state in which it stopped.
+        It needs no cost. One that stops counts with the state in which it stopped, and a `JumpChain` with its state at
+        its last time.
     n : int
         Copies of the chain in each replication.
     of : callable, optional
@@ -85,18 +89,20 @@ def distribution(
     """
     chain, settings = resolve(chain)
     options = RunOptions.checked(settings, method, points, sort, replications, rng, workers, progress)
-    check_steps_are_times(chain, "distribution")
+    if not isinstance(chain, Gillespie):
+        check_steps_are_times(chain, "distribution")
     checks.function("of", of, "x", optional=True)
-    plan = options.plan(chain, n, stepped=True)
+    plan, shape = options.plan(chain, n, stepped=not options.on_counts(chain)), as_given(chain).x0.shape
     check_end(chain)
-    if of is None and chain.x0.size > 1:
+    if of is None and math.prod(shape) > 1:
         raise ValueError(
-            f"the state has {chain.x0.size} coordinates; say which number to follow, as in of=lambda x: x[:, 0]"
+            f"the state has {math.prod(shape)} coordinates; say which number to follow, as in of=lambda x: x[:, 0]"
         )
     size = _group_size(options.runs) if plan.points.randomized else 1
     count = -(-options.runs // size)
-    memory.require(BYTES_PER_VALUE * min(count, MAX_GROUPS) * capacity(plan.n), f"a distribution at n={plan.n:,}")
-    groups = replicate(functools.partial(_grouping, plan, of, size), plan, options._replace(replications=count))
+    if not plan.on_counts:  # a table of counts checks its own memory, and has few values
+        memory.require(BYTES_PER_VALUE * min(count, MAX_GROUPS) * capacity(plan.n), f"a distribution at n={plan.n:,}")
+    groups = replicate(functools.partial(_grouping, plan, shape, of, size), plan, options._replace(replications=count))
     values, cumulative = zip(*(group.ecdf for group in groups), strict=True)
     work = float(np.mean([group.work for group in groups]))
     return Distribution(values, cumulative, size * len(groups), **plan.record, work=work)
@@ -112,16 +118,18 @@ def _group_size(replications: int) -> int:
     return next((size for size in range(least, 2 * least) if replications % size == 0), least)
 
 
-def _grouping(plan: Plan, of: OfState | None, size: int, poll: Poll) -> Callable[[int], _Group]:
-    population, room = Stepper(plan, poll), capacity(plan.n)
+def _grouping(plan: Plan, shape: Shape, of: OfState | None, size: int, poll: Poll) -> Callable[[int], _Group]:
+    chains = CountsRunner(plan.chain.process, poll) if plan.on_counts and plan.chain.process else Stepper(plan, poll)
+    room = capacity(plan.n)
 
     def pool(seed: int, count: int, rng: np.random.Generator) -> _Group:
         """By halves, so that the noise of thinning does not pile up. The first replication takes the seed."""
         if count == 1:
             poll()
-            states = as_states(_final_states(population, seed), plan.chain.x0.shape)
+            rows, masses = _final_states(chains, seed, plan.n)
+            states = as_states(rows[: math.prod(shape)], shape)
             name, values = ("the chain", states.ravel()) if of is None else ("of", of(states))
-            ecdf, work = Ecdf.of_sample(returned(name, values, None, plan.n)), population.work / plan.n
+            ecdf, work = Ecdf.of_sample(returned(name, values, None, len(states)), masses), chains.work / plan.n
         else:
             counts = count // 2, count - count // 2
             first, second = pool(seed, counts[0], rng), pool(checks.seeds(rng, 1)[0], counts[1], rng)
@@ -132,17 +140,22 @@ def _grouping(plan: Plan, of: OfState | None, size: int, poll: Poll) -> Callable
     return lambda seed: pool(seed, size, np.random.default_rng(seed))
 
 
-def _final_states(population: Stepper, seed: int) -> Floats:
-    population.start(seed)
-    chain = population.plan.chain
+def _final_states(chains: Stepper | CountsRunner, seed: int, n: int) -> tuple[Floats, Floats | None]:
+    """The states as rows, and their masses unless those are equal."""
+    if isinstance(chains, CountsRunner):
+        chains.run(seed, n)
+        states, masses = chains.distribution()
+        return states.T, masses
+    chains.start(seed)
+    chain = chains.plan.chain
     if not chain.can_stop:
-        while population.j != chain.steps:
-            population.advance()
-        return population.states
+        while chains.j != chain.steps:
+            chains.advance()
+        return chains.states, None
     ended = []
-    while len(population):
-        step = population.step()
+    while len(chains):
+        step = chains.step()
         if step.ended.any():
             ended.append(step.states[:, step.ended])
-            population.keep(~step.ended)
-    return np.concatenate(ended, axis=1)
+            chains.keep(~step.ended)
+    return np.concatenate(ended, axis=1), None

@@ -9,16 +9,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._chains.base import BaseChain, check_end, check_steps_are_times, restarting
-from .._driver.solve import Goal, gather, replicate_costs, single_paths, solve, total_cost
+from .._chains.base import BaseChain, check_end, check_steps_are_times
+from .._driver.solve import Goal, diagnose_cost, gather, replicate_costs, solve, total_cost
 from .._engine.plan import RunOptions, Workers, resolve
 from .._engine.stepper import Stepper
 from .._engine.workers import progress_bar
 from .._kernels.chain import CompiledChain
-from .._results.estimate import Estimate, check_replicates
+from .._results.estimate import Estimate
 from .._support import checks, memory
 from .._support.checks import Floats, Seed
 from .._support.interrupts import interruptibly
+from .._support.warnings import warn
 from ..points import PointSet
 from ..sorts import Sort
 
@@ -26,7 +27,6 @@ MAX_PADDED_STEPS = 100_000  # more steps than this, on a chain that stops, are o
 BYTES_PER_STEP = 48  # of one replicate of one output, with the copies that its statistics take
 
 
-@restarting
 def estimate(
     chain: BaseChain | CompiledChain,
     n: int | None = None,
@@ -74,7 +74,8 @@ def estimate(
         The 95% interval's half-width will be at most ``atol + rtol * |mean|``, for every output. Pilots choose n and
         the replications, and `tune` the chain if that is expected to pay. What is given stays.
     max_n : int, optional
-        The largest n under a tolerance. If that is not enough, it warns.
+        The largest n under a tolerance. If that is not enough, it warns. An exact `JumpChain` holds its chains as
+        counts, so by default only its work is limited.
     by_step : bool, optional
         Give the expected cost of each step in place of their sum, so that ``mean`` has shape ``(steps,)`` or
         ``(steps, q)``. A chain that has stopped costs nothing, and ``final`` counts at the step where it ended.
@@ -123,7 +124,9 @@ def estimate(
     options = RunOptions.checked(settings, method, points, sort, replications, rng, workers, progress)
     goal = Goal.checked("estimate", n, atol, rtol, max_n)
     result = solve(functools.partial(_cost_by_step if by_step else total_cost, chain), options, goal, chain)
-    return check_replicates(result, lambda: single_paths(chain))
+    if reason := diagnose_cost(result, chain, options):
+        warn(reason)
+    return result
 
 
 def _cost_by_step(chain: BaseChain, n: int, options: RunOptions) -> Estimate:

@@ -15,11 +15,11 @@ from .._chains.base import BaseChain, Settings
 from .._driver.cost_model import CostModel, counting
 from .._driver.planning import ENOUGH_IF_EQUAL, MIN_REPLICATIONS
 from .._driver.sequential import Tolerance
-from .._driver.solve import Goal, single_paths
+from .._driver.solve import DEFAULT_MAX_N, Goal, diagnose_cost
 from .._engine.plan import RunOptions, Workers, resolve
 from .._kernels.chain import CompiledChain
 from .._kernels.pool import RecycledArrays
-from .._results.estimate import diagnose, entry_labels
+from .._results.estimate import entry_labels
 from .._results.extrapolation import Extrapolation
 from .._support import checks
 from .._support.checks import Floats, Seed
@@ -30,7 +30,6 @@ from .levels import MAX_LEVELS, Levels, Need, next_round, weighted_sum
 from .richardson import MIN_LEVELS, SAME_ORDER, Posterior, posterior
 
 FIRST_N = 2**10
-DEFAULT_MAX_N = 2**24
 MAX_UNSETTLED = 5  # new levels in a row that do not settle, after which no more are tried
 WIDENING = 2  # of an interval, which shows that the levels are too coarse for their precision, so that one is added
 GROWTH = 6  # a round's work, at most, over all the work before it, so that a plan never rests on much smaller runs
@@ -243,5 +242,5 @@ def _noisy_level(levels: Levels, fits: list[Posterior]) -> str | None:
     means, errors = levels.table()
     if not errors.any() and np.ptp(means, axis=0).any():
         return None
-    reason = diagnose(level.best, lambda: single_paths(level.chain))
+    reason = diagnose_cost(level.best, level.chain, levels.options._replace(settings=level.settings))
     return reason and f"at {level.steps:,} steps, {reason}"

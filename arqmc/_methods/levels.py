@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._chains.base import BaseChain, Settings, restarting
+from .._chains.base import BaseChain, Settings
 from .._driver.cost_model import Work
 from .._driver.planning import MIN_REPLICATIONS, fewest_replications
 from .._driver.solve import total_cost
@@ -127,7 +127,7 @@ class Levels:
         try:
             self._take_tuning(level, size)
             options = self.options._replace(settings=level.settings)
-            level.runs.append(self.work.run(functools.partial(restarting(total_cost), level.chain), *size, options))
+            level.runs.append(self.work.run(functools.partial(total_cost, level.chain), *size, options))
         except ValueError as error:
             error.add_note(f"This was in make({steps}). If that many steps are unstable, start from more, with steps=.")
             raise
@@ -168,7 +168,7 @@ class Levels:
             return False
         self._take_tuning(level, largest)
         options = self.options._replace(settings=level.settings)
-        estimator = functools.partial(restarting(total_cost), level.chain)
+        estimator = functools.partial(total_cost, level.chain)
         if (race := select_settings(level.chain, estimator, options, largest.n, budget, self.work, weights)) is None:
             return False
         self._weights, self._has_pilot, self._chosen = weights, has_pilot, taking(self._chosen, *race.winner)

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from .._chains.base import BaseChain, Settings
 from .._chains.finite import Costs, FiniteChain, StateCost, StateLabels, read_costs, transition_matrix
+from .._chains.jump import Gillespie, as_given
 from .._chains.vectorized import MonotoneChain
 from .._driver.solve import Goal, solve
 from .._engine.plan import RunOptions, Workers, resolve
@@ -26,6 +27,7 @@ from .._support.warnings import warn
 from ..points import PointSet
 from ..sorts import Sort
 from .couplings import as_sparse, recurrent_states
+from .jump_average import jump_average
 from .propp_wilson import ProppWilson, find_coupling
 from .time_average import time_average
 
@@ -143,6 +145,10 @@ def steady_state(
     options = RunOptions.checked(settings, method, points, sort, replications, rng, workers, progress)
     algorithm = _implied_algorithm(chain, algorithm, burn_in, t1, restarts)
     pilot_seed = checks.side_seed(options.rng)
+    if isinstance(chain, Gillespie):
+        return jump_average(chain.chain, state_cost, burn_in, options, goal, pilot_seed)
+    if chain.is_uniformized:
+        raise TypeError("steady_state cannot take exact JumpChains that are run together; give it one at a time")
     if algorithm == "average":
         return check_replicates(time_average(chain, state_cost, burn_in, options, goal, pilot_seed))
     copies, times = find_coupling(chain, algorithm, sort, (goal.n or 1) if method == "array" else 1, pilot_seed)
@@ -185,7 +191,7 @@ def _resolved(model: Any, cost: Any) -> tuple[BaseChain, Settings, StateCost]:
     if isinstance(model, BaseChain | CompiledChain):
         chain, settings = resolve(model)
         if not isinstance(chain, FiniteChain):
-            return chain, settings, StateCost(checks.function("cost", cost, "x"), chain.x0.shape)
+            return chain, settings, StateCost(checks.function("cost", cost, "x"), as_given(chain).x0.shape)
         labels = chain.labels
     else:
         matrix, labels = transition_matrix("model", model)

@@ -21,7 +21,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from .. import models
-from .._chains.base import BaseChain, Settings, WrappingChain, restarting
+from .._chains.base import BaseChain, Settings, WrappingChain
 from .._chains.finite import StateCost
 from .._chains.jump import JumpChain
 from .._chains.tuned import TunedChain, arranged
@@ -226,6 +226,17 @@ class Drift(NamedTuple):
     output: int
     change: float  # from the early batches to the later ones
 
+    def describe(self, result: SteadyState) -> str:
+        """Rows past the result's outputs are features of the state."""
+        what = "the cost" if self.output < np.size(result.mean) else "the state"
+        if np.ndim(result.mean) and self.output < np.size(result.mean):
+            what = f"output {self.output if result.names is None else result.names[self.output]!r}"
+        return (
+            f"{what} still drifts after a burn-in of {result.burn_in:,} steps: its mean changes by {self.change:.2g} "
+            "within the window, so the bias may exceed the error bar; give a longer burn_in, and check that the chain "
+            "has a stationary distribution"
+        )
+
 
 def find_drift(batches: Floats) -> Drift | None:
     """Student's test on the replications' batch means, of shape (replications, batches, outputs)."""
@@ -242,25 +253,19 @@ def find_drift(batches: Floats) -> Drift | None:
     return Drift(int(output), float(mean[comparison, output]))
 
 
-@restarting
 def time_average(
     chain: BaseChain, cost: StateCost, burn_in: int | None, options: RunOptions, goal: Goal, pilot_seed: int
 ) -> SteadyState:
     if isinstance(chain, JumpChain):
+        check_runs_for_ever(chain)
         chain = chain.skeleton()
-    elif chain.is_uniformized:
-        raise TypeError("steady_state cannot take exact JumpChains that are run together; give it one at a time")
     elif isinstance(chain, models.MM1Queue) and chain.d != 2:
         # Its draws alternate between services and arrivals, so the state is a wait only after each pair of them.
         chain = models.MM1Queue(chain.rho, d=2)
         options = options._replace(settings=options.settings._replace(arrangement=None))
     pilot = measure_mixing(chain, options.settings, cost, max(MAX_STEPS, 2 * (burn_in or 0)), pilot_seed)
-    unsettled = (
-        f"the chain has not settled: {pilot.failure}. It may have no stationary distribution, or several, or mix "
-        "too slowly"
-    )
     if pilot.failure and burn_in is None:
-        raise ValueError(f"{unsettled}; give burn_in= for a longer pilot, or to take the average all the same")
+        raise ValueError(unsettled(pilot.failure, burn_in))
 
     def average(n: int, options: RunOptions) -> SteadyState:
         """The estimator. It keeps the batch means of its runs for the test of drift."""
@@ -283,15 +288,19 @@ def time_average(
             break
 
     if pilot.failure:
-        warn(f"{unsettled}, so the average depends on the start and on burn_in")
+        warn(unsettled(pilot.failure, burn_in))
     elif drift is not None:
-        name = drift.output if result.names is None else result.names[drift.output]
-        warn(
-            f"{f'output {name!r}' if np.ndim(result.mean) else 'the cost'} still drifts after a burn-in of "
-            f"{result.burn_in:,} steps: its mean changes by {drift.change:.2g} within the window, so the bias may "
-            "exceed the error bar; give a longer burn_in, and check that the chain has a stationary distribution"
-        )
+        warn(drift.describe(result))
     return result
+
+
+def unsettled(failure: str, burn_in: int | None) -> str:
+    """The message for a pilot that failed."""
+    advice = "; give burn_in= for a longer pilot, or to take the average all the same"
+    return (
+        f"the chain has not settled: {failure}. It may have no stationary distribution, or several, or mix too slowly"
+        + (advice if burn_in is None else ", so the average depends on the start and on burn_in")
+    )
 
 
 def _replication(plan: Plan, cost: StateCost, window: Window, poll: Poll) -> Callable[[int], Floats]:
@@ -327,6 +336,13 @@ def prolonged(chain: BaseChain, steps: int) -> BaseChain:
         longer.cost = longer.final = None
     longer = longer.snapshot()
     return longer if longer.make_kernel().last_step == steps + 1 else Prolonged(chain, steps + 1)
+
+
+def check_runs_for_ever(chain: JumpChain) -> None:
+    if chain.stop is not None or chain.changes is not None:
+        raise ValueError(
+            "steady_state needs a JumpChain that runs for ever at the same rates; leave out stop= and changes="
+        )
 
 
 def chain_stopped(j: int) -> ValueError:

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from .._chains.base import BaseChain, BoundExceeded, Settings, check_end, restarting
-from .._chains.jump import with_common_bound
+from .._chains.base import BaseChain, Settings, check_end
+from .._chains.jump import as_given
+from .._chains.process import coupled
 from .._chains.tuned import TunedChain, widened
 from .._chains.vectorized import Chain
 from .._engine.plan import Plan, never_cancelled, resolve
@@ -18,9 +19,8 @@ from .._kernels import loop
 from .._kernels.chain import CompiledChain
 from .._support import checks
 from .._support.checks import Floats
-from .._support.initial import Initial, first_states, start_axes
+from .._support.initial import side_by_side
 from .._support.labels import Labels, same_curve
-from .._support.names import shallow_copy
 
 
 class Together(Chain):
@@ -32,23 +32,18 @@ class Together(Chain):
         self.labels, chains = labels, self.chains
         self.d = max(chain.d for chain in chains)
         self.steps = None if any(chain.steps is None for chain in chains) else max(c.steps or 0 for c in chains)
-        axes = max(start_axes(chain.x0) for chain in chains)
-        self.x0 = Initial(self.starts, axes) if axes else self.starts(np.empty((1, 0)))[0]
+        self.x0 = side_by_side([start for c in chains for start in ((c.x0, np.zeros(1)) if c.can_stop else (c.x0,))])
+        self.is_uniformized = any(chain.is_uniformized for chain in chains)
+        if all(processes := [chain.process for chain in chains]):
+            self.process = coupled([process for process in processes if process])
         self._along = _common_curve(self._outputs)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return together, (self.chains if self.labels is None else dict(zip(self.labels, self.chains, strict=True)),)
+        chains = list(map(as_given, self.chains))
+        return together, (chains if self.labels is None else dict(zip(self.labels, chains, strict=True)),)
 
     def __repr__(self) -> str:
-        return f"together({self.chains!r})"
-
-    def starts(self, u: Floats) -> Floats:
-        rows = []
-        for chain in self.chains:
-            rows.append(first_states(chain.x0, u))
-            if chain.can_stop:
-                rows.append(np.zeros((1, len(u))))
-        return np.vstack(rows).T
+        return f"together({list(map(as_given, self.chains))!r})"
 
     @property
     def can_stop(self) -> bool:
@@ -61,10 +56,6 @@ class Together(Chain):
     @property
     def holds_gil(self) -> bool:
         return any(chain.holds_gil for chain in self.chains)
-
-    @property
-    def is_uniformized(self) -> bool:
-        return any(chain.is_uniformized for chain in self.chains)
 
     @property
     def sorted_part(self) -> BaseChain:
@@ -98,14 +89,6 @@ class Together(Chain):
     def snapshot(self) -> "Together":
         return Together([chain.snapshot() for chain in self.chains], self.labels)
 
-    def revised(self, error: BoundExceeded) -> "Together":
-        return Together([chain.revised(error) for chain in self.chains], self.labels)
-
-    def for_totals(self) -> "Together":
-        pooled = shallow_copy(self)  # `copy.copy` would go through __reduce__, and run the chains again
-        pooled.chains = [chain.for_totals() for chain in self.chains]
-        return pooled
-
     @property
     def _settings(self) -> Settings:
         """The first chain's, though its order is not exact for the others."""
@@ -119,12 +102,11 @@ def _common_curve(parts: list[Labels]) -> tuple[str, Floats] | None:
     return first
 
 
-@restarting
 def _with_outputs(chain: BaseChain) -> tuple[BaseChain, Labels]:
     """A NumPy chain shows its outputs only by running. The snapshot that ran keeps their order for later runs."""
     if not chain.has_cost:
         return chain, Labels((0,))
-    if not chain.holds_gil:
+    if not chain.holds_gil or chain.process:
         return chain, chain.outputs_of(chain.make_kernel())
     plan = Plan(chain.snapshot(), 2, "mc")
     runner = plan.runner(never_cancelled)
@@ -180,7 +162,7 @@ def together(chains: Iterable[BaseChain | CompiledChain] | Mapping[str, BaseChai
         check_end(part)
     # Parts that each arranged their draws in their own way would no longer share them, so only the first's settings
     # hold.
-    joined, first = Together(with_common_bound([part for part, _ in parts]), labels), parts[0][1]
+    joined, first = Together([part for part, _ in parts], labels), parts[0][1]
     if not first.is_final:
         return joined
     arrangement = None if first.arrangement is None else widened(first.arrangement, joined.d)

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .._chains.base import BaseChain, Settings, WrappingChain, check_end, restarting
+from .._chains.base import BaseChain, Settings, WrappingChain, check_end
+from .._chains.jump import as_given
 from .._chains.tuned import TunedChain
 from .._driver.cost_model import CostModel, counting
 from .._driver.sensitivity import MIN_FITTED, PILOT_STATES, sensitivities
@@ -31,7 +32,6 @@ MAX_CLASSICAL = 256  # uniforms in a path; past that, classical RQMC is not wort
 CLEARLY = 1.5  # the factor by which classical RQMC must lead, to be more than the pilot's noise
 
 
-@restarting
 def tune(
     chain: BaseChain | CompiledChain,
     n: int,
@@ -114,10 +114,11 @@ def tune(
             paths = options._replace(method="rqmc", points=None, replications=None)
             classical = race.relative_variance(work.run(estimator, race.size, ROUNDS[1], paths))
     chosen = applied(race.winner, Settings(sort, points))
-    return TunedChain(chain, chosen.sort, chosen.points, chosen.arrangement, _report(race, options, classical, n))
+    return TunedChain(
+        as_given(chain), chosen.sort, chosen.points, chosen.arrangement, _report(race, options, classical, n)
+    )
 
 
-@restarting
 def learn_sort(
     chain: BaseChain | CompiledChain, n: int = 2**13, *, degree: int = 2, output: int = 0, rng: Seed = None
 ) -> Learned:

@@ -44,9 +44,13 @@ class Ecdf(NamedTuple):
     cumulative: Floats  # the probability of each value or less
 
     @classmethod
-    def of_sample(cls, sample: Floats) -> Self:
-        values, counts = np.unique(sample, return_counts=True)
-        return cls(values, np.cumsum(counts) / len(sample))
+    def of_sample(cls, sample: Floats, masses: Floats | None = None) -> Self:
+        if masses is None:
+            values, sums = np.unique(sample, return_counts=True)
+        else:
+            values, places = np.unique(sample, return_inverse=True)
+            sums = np.bincount(places, masses)
+        return cls(values, np.cumsum(sums) / np.cumsum(sums)[-1])
 
     @classmethod
     def mixture(cls, parts: Sequence["Ecdf"], weights: Sequence[float]) -> Self:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._support import checks
 from .._support.checks import Floats
@@ -319,16 +320,18 @@ class Estimate(Tabulated):
         return twin
 
 
-def diagnose(result: Estimate, single_paths: Callable[[], Floats] | None = None) -> str | None:
-    """Why the result's error bar may mislead, or None. `doubt` describes `single_paths`."""
+def diagnose(
+    result: Estimate, single_paths: Callable[[], Floats] | None = None, certain: ArrayLike = False
+) -> str | None:
+    """Why the result's error bar may mislead, or None. `doubt` describes the other arguments."""
     if len(result.replicates) == 1:
         return None if result.deterministic else "one replication gives no standard error; use several"
-    return doubt(result.replicates, result._labels, result.n or 1, single_paths)
+    return doubt(result.replicates, result._labels, result.n or 1, single_paths, certain)
 
 
-def check_replicates(result: E, single_paths: Callable[[], Floats] | None = None) -> E:
+def check_replicates(result: E, single_paths: Callable[[], Floats] | None = None, certain: ArrayLike = False) -> E:
     """The result, after any warning that its replicates call for."""
-    if (reason := diagnose(result, single_paths)) is not None:
+    if (reason := diagnose(result, single_paths, certain)) is not None:
         warn(reason)
     return result
 

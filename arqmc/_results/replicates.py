@@ -116,17 +116,19 @@ def skewed_reach(values: Floats, quantile: float) -> tuple[Floats, Floats]:
     return np.where(skewed & (skew < 0), far, quantile), np.where(skewed & (skew > 0), far, quantile)
 
 
-def doubt(replicates: Floats, labels: Labels, n: int, single_paths: Callable[[], Floats] | None) -> str | None:
+def doubt(
+    replicates: Floats, labels: Labels, n: int, single_paths: Callable[[], Floats] | None, certain: ArrayLike
+) -> str | None:
     """Why the error bar of two or more replicates may mislead, or None.
 
     `single_paths` gives the costs of a few independent paths. It is called only before a fault is reported, to tell a
-    rare event from a cost that the points give exactly.
+    rare event from a cost that the points give exactly. Outputs that are known to be `certain` are not judged.
     """
     outputs = labels.outputs
     curves = replicates.reshape(len(replicates), -1, len(outputs)).T
     costs = functools.cache(lambda: _path_costs(single_paths, len(outputs)))
     for k, (output, curve) in enumerate(zip(outputs, curves, strict=True)):
-        fault = _fault_of_curve(curve)
+        fault = None if np.broadcast_to(certain, len(outputs))[k] else _fault_of_curve(curve)
         if fault is not None and (paths := costs()) is not None and not mostly_equal(paths[k]):
             exact = _is_exact(curve, paths[k], n)
             fault = None if exact else _fault_of_curve(curve, common=True)

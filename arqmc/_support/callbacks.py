@@ -81,13 +81,13 @@ def returned(
     return array
 
 
-def stop_flags(value: object, j: int, n: int) -> NDArray[np.bool_]:
+def stop_flags(value: object, j: int | None, n: int) -> NDArray[np.bool_]:
     if type(value) is np.ndarray and value.dtype == bool and value.shape == (n,):
         return np.ascontiguousarray(value)
     # A test of j alone gives one truth value, and it holds for every chain.
     flags = returned("stop", np.full(n, value) if isinstance(value, bool | np.bool_) else value, j, n)
     if np.asarray(value).dtype != bool and not np.isin(flags, (0, 1)).all():
-        raise ValueError(f"stop must return True or False for each chain, but gave other numbers at step {j}")
+        raise ValueError(f"stop must return True or False for each chain, but gave other numbers{at_step(j)}")
     return np.ascontiguousarray(flags != 0)
 
 
@@ -107,7 +107,7 @@ class Observer(NamedTuple):
         value = self._call(states, j, before)
         if not _is_number(value):
             return value
-        for place in _extreme_places(states):
+        for place in extreme_places(states):
             alone = self._call(states[:, [place]], j, None if before is None else before[:, [place]])
             _check_constant(self.name, value, alone, j, states.shape[1])
         return np.full(states.shape[1], value)
@@ -158,7 +158,7 @@ class OutputReader:
         return as_rows(values)
 
     def _at_extremes(self, function: OfState, states: Floats) -> list[object]:
-        return [function(as_states(states[:, [place]], self.state_shape)) for place in _extreme_places(states)]
+        return [function(as_states(states[:, [place]], self.state_shape)) for place in extreme_places(states)]
 
     def _order(self, name: str, labels: tuple[Hashable, ...], is_dict: bool, j: int | None) -> tuple[Hashable, ...]:
         """These labels in the order of the outputs."""
@@ -186,7 +186,7 @@ def _is_number(value: object) -> bool:
     return isinstance(value, int | float)
 
 
-def _extreme_places(states: Floats) -> tuple[int, int]:
+def extreme_places(states: Floats) -> tuple[int, int]:
     """Two states far apart. A sum, a mean or a maximum over all states is unlike its value on one of them alone."""
     with np.errstate(all="ignore"):
         sums = states.sum(axis=0, where=np.isfinite(states))

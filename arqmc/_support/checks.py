@@ -15,6 +15,7 @@ Floats: TypeAlias = NDArray[np.float64]
 Seed: TypeAlias = int | np.integer | np.random.SeedSequence | np.random.BitGenerator | np.random.Generator | None
 
 MAX_N = 2**30
+MAX_COUNT = 2**50  # chains that are held as counts, which doubles must hold exactly
 MAX_DIMENSION = 2**16
 MAX_STEPS = 2**40
 MAX_REPLICATIONS = 10**7

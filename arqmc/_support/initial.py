@@ -1,6 +1,7 @@
 """A random initial state. It lies here because the compiled base of all chains needs it."""
 
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -75,6 +76,16 @@ def start_axes(x0: Floats | Initial) -> int:
 def first_states(x0: Floats | Initial, u: Floats) -> Floats:
     """A first state for each row of uniforms, with a row for each coordinate. Further uniforms are ignored."""
     return x0.rows(u[:, : x0.d].copy()) if isinstance(x0, Initial) else np.repeat(x0.reshape(-1, 1), len(u), axis=1)
+
+
+def side_by_side(starts: Sequence[Floats | Initial]) -> Floats | Initial:
+    """The start of a state that holds several others. Those that are random share their uniforms."""
+    draw, axes = functools.partial(_draw_side_by_side, starts), max(map(start_axes, starts))
+    return Initial(draw, axes) if axes else draw(np.empty((1, 0)))[0]
+
+
+def _draw_side_by_side(starts: Sequence[Floats | Initial], u: Floats) -> Floats:
+    return np.vstack([first_states(start, u) for start in starts]).T
 
 
 def example_state(x0: Floats | Initial) -> Floats:

@@ -1,17 +1,16 @@
 """Chains in continuous time, against matrix exponentials and closed forms."""
 
 import pickle
-from concurrent.futures import ProcessPoolExecutor
+import tracemalloc
+import warnings
 
 import numpy as np
 import pytest
 from conftest import assert_near, private_modules
-from scipy import linalg, stats
+from scipy import integrate, linalg, stats
 
 import arqmc
 from arqmc import JumpChain, estimate
-from arqmc._chains.base import MAX_RESTARTS, BoundExceeded, restarting
-from arqmc._kernels.jumps import JumpTable
 
 
 def identity(x):
@@ -59,13 +58,13 @@ def test_the_dsmts_moments(case):
     assert_near(result, exact, within=0.004 * np.array(exact))
 
 
-def test_dimerisation_is_sorted_exactly_though_it_has_two_species():
-    """Case 003-01. The same draws give the same paths as on its one free coordinate."""
+def test_dimerisation_runs_as_on_its_one_free_coordinate():
+    """Case 003-01."""
     both = JumpChain([100, 0], dimerisation, [[-2, 1], [2, -1]], 10, final=lambda x: x[:, 0])
     alone = JumpChain(100, lambda x: (0.0005 * x * (x - 1), 0.01 * ((100 - x) / 2)), [-2, 2], 10, final=identity)
     results = [estimate(chain, 1024, replications=16, rng=1) for chain in (both, alone)]
-    assert_near(results[0], 52.214271, within=0.02)
-    np.testing.assert_allclose(results[0].replicates, results[1].replicates, rtol=1e-13)
+    assert_near(results[0], 52.214271, within=0.002)
+    np.testing.assert_allclose(results[0].replicates, results[1].replicates, rtol=1e-12)
 
 
 def test_a_network_with_a_conservation_law():
@@ -74,7 +73,8 @@ def test_a_network_with_a_conservation_law():
     chain = JumpChain([20, 0, 0], lambda x: x * [1, 0.5, 0.2], moves, 1, final=lambda x: x[:, 1:])
     result = estimate(chain, 1024, replications=16, rng=1)
     assert_near(result, 20 * linalg.expm(moves * [[1], [0.5], [0.2]])[0, 1:], within=0.01)
-    assert result.sort.key.tolist() == [[1, 0, 0], [0, 1, 0]]
+    leaping = JumpChain([20, 0, 0], lambda x: x * [1, 0.5, 0.2], moves, 1, final=lambda x: x[:, 1:], leaps=2)
+    assert estimate(leaping, 64, rng=1).sort.key.tolist() == [[1, 0, 0], [0, 1, 0]]
 
 
 @pytest.mark.parametrize("method", ["array", "rqmc", "mc"])
@@ -94,8 +94,8 @@ def test_a_curve_of_an_integral_and_a_final_cost_from_a_random_start(method):
     assert result.names == ("area", "both") and result.along[0] == "time" and result.along[1].tolist() == list(times)
 
 
+@pytest.mark.parametrize("mean", [1e-4, 3, 60, 3000])
 @pytest.mark.filterwarnings("ignore::arqmc.ReliabilityWarning")
-@pytest.mark.parametrize("mean", [1e-4, 3, 60])
 def test_the_weights_are_exact_on_a_poisson_process(mean):
     def final(x):
         return np.column_stack([x, x == 0, x == 3, 0 * x])
@@ -105,69 +105,11 @@ def test_the_weights_are_exact_on_a_poisson_process(mean):
 
     chain = JumpChain(0, lambda x: [mean / 2], [1], 2, cost=cost, final=final, bound=mean / 2)
     exact = [mean, *stats.poisson.pmf([0, 3], mean), mean]
-    np.testing.assert_allclose(estimate(chain, 2, replications=2).mean, exact, rtol=1e-10)
+    np.testing.assert_allclose(estimate(chain, 2**50, replications=2, rng=1).mean, exact, rtol=1e-9, atol=1e-13)
 
 
 def test_a_chain_that_cannot_move():
-    with pytest.warns(arqmc.ReliabilityWarning, match="equal"):
-        assert estimate(JumpChain(3, lambda x: 0 * x, [1], 2, cost=identity), 8).mean == pytest.approx(6)
-
-
-def rarely_fast(x):
-    """From 0, a chain seldom enters 1, which it leaves at once for 2."""
-    return 1e-3 * (x == 0), 30.0 * (x == 1)
-
-
-def is_two(x):
-    return x == 2
-
-
-def outgrown(**options):
-    chain = JumpChain(0, rarely_fast, [1, 1], 1, final=is_two, **options)
-    return chain._with_bound(1e-3, chain._key)  # as if the pilot had never seen state 1
-
-
-RARELY_FAST = linalg.expm(np.array([[-1e-3, 1e-3, 0], [0, -30, 30], [0, 0, 0]]))[0, 2]
-
-
-def test_a_run_that_passes_the_bound_starts_again():
-    chain = outgrown()
-    result = estimate(chain, 4096, replications=16, rng=1)
-    assert_near(result, RARELY_FAST, within=2e-4)
-    assert chain.bound == 1e-3 and result.work > 30
-    assert np.array_equal(
-        estimate(chain=chain, n=4096, replications=16, rng=1, workers=2).replicates, result.replicates
-    )
-
-
-@pytest.mark.slow
-def test_it_starts_again_on_other_processes():
-    with ProcessPoolExecutor(1) as pool:
-        there = estimate(outgrown(), 1024, replications=4, rng=1, workers=pool)
-    assert there.work > 30
-
-
-@pytest.mark.filterwarnings("ignore::arqmc.ReliabilityWarning")
-def test_every_call_that_runs_starts_again():
-    chain = outgrown()
-    assert estimate(chain, atol=5e-4, rng=1).work > 30
-    assert estimate(arqmc.together([chain, JumpChain(0, lambda x: [1], [1], 1, final=identity)]), 256, rng=1).work > 30
-    assert estimate(arqmc.TunedChain(chain), 256, rng=1).work > 30
-    assert arqmc.tune(chain, 256, rng=1, replications=2).bound >= 30
-    assert len(arqmc.compare(chain, [256], replications=4, rng=1)) == 3
-
-
-def test_restarts_end():
-    bounds = []
-
-    @restarting
-    def run(chain):
-        bounds.append(chain.bound)
-        raise BoundExceeded(chain._key, 1.5 * chain.bound)
-
-    with pytest.raises(ValueError, match=r"keeps rising.*may explode"):
-        run(outgrown())
-    np.testing.assert_allclose(bounds, 1e-3 * 1.5 ** np.arange(MAX_RESTARTS + 1))
+    assert estimate(JumpChain(3, lambda x: 0 * x, [1], 2, cost=identity), 8).mean == pytest.approx(6)
 
 
 def test_without_a_time_it_has_only_a_steady_state():
@@ -175,21 +117,6 @@ def test_without_a_time_it_has_only_a_steady_state():
     assert_near(arqmc.steady_state(queue, identity, 256, replications=16, rng=1), 1, within=0.01)
     with pytest.raises(ValueError, match="give it a time"):
         estimate(queue, 8)
-
-
-def test_the_table_of_states_agrees_with_numpy_as_it_fills_and_starts_afresh(rng):
-    moves, described = np.array([[-1.0, 0, 1], [2, 0, 0]]), []
-
-    def describe(x):
-        return np.column_stack([np.sin(x[0]) ** 2 / 2, 1 - np.cos(x[1]) ** 2 / 2, x[0] * x[1]])
-
-    table = JumpTable(lambda x: described.append(x.shape[1]) or describe(x), moves)
-    for n, values in [(500, 3), (500, 3), (50_000, 10_000), (50_000, 10_000), (50_000, 10_000), (10, 3)]:
-        x, u = rng.integers(values, size=(2, n)) / 2, rng.random(n)
-        moved, means = table.step(x, u)
-        assert np.array_equal(moved, x + moves[:, np.sum(u[:, None] >= describe(x)[:, :2], axis=1)])
-        assert means == pytest.approx([np.mean(x[0] * x[1])])
-    assert described[0] == 9 and described[1] > 49_000
 
 
 def test_a_given_bound_that_is_passed_is_refused():
@@ -207,7 +134,7 @@ def test_a_bound_that_equals_the_total_on_paper_is_taken():
     [
         ((1, lambda x: [x * x], [1], 10), {}, "may explode"),
         ((1, lambda x: [2**x], [1], 10), {}, "may explode"),
-        ((0, lambda x: (1e8 * (x == 0), 1e8 * x), [1, -1], 1), {}, "stiff, give leaps="),
+        ((0, lambda x: (1e8 * (x == 0), 1e8 * x), [1, -1], 1), {}, "the rates are stiff.* give leaps="),
         ((2, lambda x: (1, x - 0.5), [1, -1], 10), {}, r"negative rate, -0\.5, for event 1 in the state 0"),
         ((2, lambda x: (1, x - 0.5), [1, -1], 10), {"leaps": 4}, "negative rate"),
         ((0, lambda x: (1, x * np.nan), [1, -1], 1), {}, "NaN"),
@@ -219,16 +146,16 @@ def test_a_bound_that_equals_the_total_on_paper_is_taken():
         ((0, immigration_death, [1, -1], 1), {"bound": 0}, "bound must"),
         ((0, immigration_death, [1, -1], 1), {"leaps": 0}, "leaps must"),
         ((0, immigration_death, [1, -1]), {"leaps": 4}, "needs a time"),
+        ((0, immigration_death, [1, -1], 1), {"changes": [-1]}, "changes must"),
+        (([9, 1], lambda x: (x[:, 0] * x[:, 1] / x.sum(), x[:, 1]), [[-1, 1], [0, -1]], 1), {}, "rates .* axis=1"),
+        ((5, immigration_death, [1, -1], 9), {"stop": lambda x: x > x.mean()}, "stop .* each state alone"),
+        ((1, lambda x: (2 * x, x), [1, -1]), {"stop": lambda x: x == 0}, "may never halt: chains still run"),
+        ((3, lambda x: [x], [-1]), {"stop": lambda x: x > 5}, "may never halt: no event can happen in the state 0"),
     ],
 )
 def test_bad_models_are_named(arguments, options, message):
     with pytest.raises(ValueError, match=message):
-        JumpChain(*arguments, **options)
-
-
-def test_stiff_rates_get_a_warning_that_points_to_leaps():
-    with pytest.warns(arqmc.ReliabilityWarning, match="about 50,000 steps.*leaps="):
-        JumpChain(0, lambda x: (5e4 * (x == 0), 5e4 * x), [1, -1], 1, bound=5e4)
+        estimate(JumpChain(*arguments, final=identity, **options), 8)
 
 
 def test_a_changed_attribute_counts_and_pickles_name_public_modules():
@@ -238,18 +165,25 @@ def test_a_changed_attribute_counts_and_pickles_name_public_modules():
     assert_near(estimate(pickle.loads(pickle.dumps(chain)), 256, rng=1), 10 * (1 - np.exp(-2)), within=0.02)
 
 
-def test_together_puts_similar_chains_on_one_clock():
+@pytest.mark.parametrize(("method", "within"), [("array", 1e-5), ("mc", 1e-3)])
+def test_together_keeps_similar_chains_close(method, within):
     def chain(rate):
         return JumpChain(0, lambda x: (rate, 0.1 * x), [1, -1], [5, 10], final=moments)
 
-    low, high = chain(1), chain(1.1)
-    assert low.bound != high.bound
-    both = arqmc.together({"low": low, "high": high})
-    assert both.chains[0].bound == both.chains[1].bound
-    result = estimate(both, 1024, replications=16, rng=1)
-    assert_near(result["high.x"] - result["low.x"], 1 - np.exp([-0.5, -1]), within=0.005)
+    both = arqmc.together({"low": chain(1), "high": chain(1.001)})
+    result = estimate(both, 2**14 if method == "array" else 2**12, method=method, replications=16, rng=1)
+    assert_near(result["high.x"] - result["low.x"], 0.01 * (1 - np.exp([-0.5, -1])), within=10 * within)
     with pytest.raises(ValueError, match="the same list"):
-        arqmc.together([low, arqmc.models.MM1Queue(0.5)])
+        arqmc.together([chain(1), arqmc.models.MM1Queue(0.5)])
+
+
+def test_together_with_chains_of_other_kinds_and_ends():
+    decays = [JumpChain(3, identity, [-1], time, final=identity) for time in (1, 2)]
+    until_gone = JumpChain(2, identity, [-1], cost=lambda x: 1, stop=lambda x: x == 0)
+    uniform = arqmc.Chain(0, lambda x, u, j: u[:, 0], steps=1, final=np.square)
+    result = estimate(arqmc.together([*decays, until_gone, uniform]), 1024, replications=16, rng=1)
+    assert_near(result, [3 / np.e, 3 / np.e**2, 1.5, 1 / 3], within=0.01)
+    assert_near(estimate(arqmc.together([until_gone, until_gone]), 64, rng=1), 1.5, slack=1e-12)
 
 
 def test_a_tuned_chain_keeps_its_mean():
@@ -263,7 +197,6 @@ def test_a_tuned_chain_keeps_its_mean():
     ("name", "call"),
     [
         ("simulate", lambda chain: arqmc.simulate(chain, 8)),
-        ("distribution", lambda chain: arqmc.distribution(chain, 8)),
         ("Population", lambda chain: arqmc.Population(chain, 8)),
         ("by_step", lambda chain: estimate(chain, 8, by_step=True)),
         ("splitting", lambda chain: arqmc.splitting(chain, lambda x, j: x, 3, 8)),
@@ -307,3 +240,32 @@ def test_a_leap_may_leave_a_negative_count_which_rates_do_not_see():
 def test_a_walk_may_be_negative_in_its_leaps():
     chain = JumpChain(0, lambda x: (1 + (x < 0), 2), [1, -1], 2, final=identity, leaps=2)
     assert_near(estimate(chain, 1024, rng=1), -2 + stats.skellam.cdf(-1, 1, 2), within=0.005)
+
+
+def test_a_leap_shares_itself_among_the_intervals_that_it_spans():
+    chain = JumpChain(0, lambda x, t: [10.0 if t < 0.3 else 2.0], [1], 1, final=identity, changes=[0.3], leaps=2)
+    assert_near(estimate(chain, 1024, rng=1), 3 + 1.4, within=0.002)
+
+
+def test_leaps_that_stop_go_to_the_exact_mean():
+    """The time until the last of five molecules decays, or until time 4."""
+
+    def make(leaps):
+        return JumpChain(5, identity, [-1], 4, cost=lambda x: 1, stop=lambda x: x == 0, leaps=leaps)
+
+    low, high = arqmc.extrapolate(make, atol=0.01, rng=1).confidence_interval()
+    assert low < integrate.quad(lambda t: 1 - (1 - np.exp(-t)) ** 5, 0, 4)[0] < high
+
+
+@pytest.mark.parametrize("leaps", [None, 4])
+def test_a_curve_takes_no_memory_for_each_chain(leaps):
+    chain = JumpChain(
+        0, immigration_death, [1, -1], np.linspace(0, 9, 101), leaps=leaps, final=lambda x: x[:, None] <= np.arange(101)
+    )
+    tracemalloc.start()
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            estimate(chain, 8192, replications=2, rng=1)
+        assert tracemalloc.get_traced_memory()[1] < 2e8  # a number for each would take 7e8
+    finally:
+        tracemalloc.stop()

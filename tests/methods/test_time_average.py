@@ -12,7 +12,6 @@ from scipy import stats
 
 import arqmc
 from arqmc import Chain, Initial, ReliabilityWarning, models, steady_state
-from arqmc._chains import jump
 from arqmc._chains.base import Settings
 from arqmc._chains.finite import StateCost
 from arqmc._methods import time_average
@@ -244,9 +243,8 @@ def test_a_queue_in_continuous_time():
     assert_near(steady_state(queue, lambda x: {"length": x, "idle": x == 0}, 256, **FEW), [1, 0.5], [5e-3, 1e-3])
 
 
-def test_a_bound_on_the_rates_that_proves_too_low(monkeypatch):
+def test_rates_without_a_bound():
     """Immigration and death, whose stationary distribution is Poisson."""
-    monkeypatch.setattr(jump, "find_bound", lambda *arguments: 5.0)
     model = {"x0": 0, "rates": lambda x: np.c_[3 + 0 * x, x], "jumps": [1, -1], "time": 1}
     result = steady_state(arqmc.JumpChain(**model), lambda x: np.c_[x, x == 0], 256, **FEW)
     assert_near(result, [3, math.exp(-3)], [6e-3, 6e-4])
@@ -255,7 +253,7 @@ def test_a_bound_on_the_rates_that_proves_too_low(monkeypatch):
 
 
 def test_a_birth_process_never_settles(impatient):
-    with pytest.raises(ValueError, match=r"has not settled|keeps rising"):
+    with pytest.raises(ValueError, match="has not settled"):
         steady_state(arqmc.JumpChain(1, lambda x: x[:, None], [1]), state, 64, rng=1)
 
 
