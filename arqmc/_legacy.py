@@ -66,4 +66,6 @@ for _kind, _name, _member in (
     (arqmc.points.PointSet, "doubles_a_point", lambda self, request: self._doubles_per_point(request)),
     (arqmc.sorts.Sort, "resonates_with_nets", False),
 ):
+    if callable(_member):
+        _member.__doc__ = ":meta private:"
     setattr(_kind, _name, _member)

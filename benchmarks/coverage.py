@@ -70,7 +70,7 @@ def point_set_row(which: points.PointSet) -> list[str]:
     for k, (column, (_, exact)) in enumerate(zip(result.replicates.T, COSTS.values(), strict=True)):
         runs = [arqmc.Estimate(run, N) for run in column.reshape(RUNS, REPLICATIONS)]
         covered = np.array([covers(run, exact) for run in runs])
-        warned = np.array([bool(diagnose(run, partial(paths.__getitem__, k))) for run in runs])
+        warned = np.array([bool(diagnose(run, partial(np.take, paths.replicates, k, axis=1))) for run in runs])
         row.append(" / ".join(percentages(covered, warned)))
     return row
 

@@ -91,7 +91,7 @@ def master_equation(model: dict[str, Any], largest: Any) -> tuple[float, int]:
     generator = sparse.csr_array((np.concatenate(flows), (rows, columns)), shape=(len(known),) * 2)
     generator -= sparse.diags_array(generator.sum(axis=1))
     states = np.transpose(np.unravel_index(known, sides)).reshape(-1, *shape).astype(float)
-    values = model.get("cost", model.get("final"))(states).astype(float)
+    values = model["cost" if "cost" in model else "final"](states).astype(float)
     if "cost" in model:  # a further state adds up the cost
         generator = sparse.block_array([[generator, values[:, None]], [None, np.zeros((1, 1))]], format="csr")
         values = np.append(0 * values, 1)

@@ -23,7 +23,7 @@ from .._support import checks, memory
 from .._support.callbacks import OfState, as_rows, is_pandas
 from .._support.checks import Floats
 from .._support.initial import Initial, as_start, side_by_side
-from .._support.labels import Labels, as_operand, by_label, is_labelled, read_table
+from .._support.labels import Labels, by_label, is_labelled, read_table
 from ..sorts import HilbertGrid, Lexicographic
 from .base import BaseChain, Settings, WrappingChain
 from .process import MAX_STEPS, TRIAL_CHAINS, Pace, Process
@@ -121,7 +121,10 @@ class JumpChain(BaseChain):
     array([3.93, 6.32])
     """
 
-    stop = changes = _species = None  # for pickles that hold none
+    # These are for pickles that hold none.
+    stop: Callable[..., Any] | None = None
+    changes: ArrayLike | None = None
+    _species: Any = None  # the labels of x0
 
     def __init__(
         self,
@@ -137,14 +140,15 @@ class JumpChain(BaseChain):
         bound: float | None = None,
         leaps: int | None = None,
     ) -> None:
-        self.x0, self.rates, self.jumps, self.time, self.changes = x0, rates, jumps, time, changes  # type: ignore[assignment]
+        self.x0: Any = x0
+        self.rates, self.jumps, self.time, self.changes = rates, jumps, time, changes
         self.cost, self.final, self.stop, self._bound, self.leaps = cost, final, stop, bound, leaps
         self._check()
 
     def _check(self) -> None:
         if is_labelled(self.x0):
-            values, (self._species, *_) = read_table("x0", self.x0)
-            self.x0 = values
+            self.x0, keys = read_table("x0", self.x0)
+            self._species = keys[0] if len(keys) == 1 else None
         self.x0 = as_start(self.x0)
         checks.function("rates", self.rates, "x" if self.changes is None else "x, t")
         for name in ("cost", "final", "stop"):
@@ -166,29 +170,19 @@ class JumpChain(BaseChain):
 
     def _jump_table(self) -> tuple[Floats, tuple[Hashable, ...] | None]:
         """A row for each event, in the order of x0's labels if both have any, and the events' names."""
-        jumps, names, shape = self.jumps, None, self.x0.shape
-        if self._species:
-            species = Labels(shape, tuple(self._species))
-            jumps = (
-                [by_label(species, row) for row in jumps]
-                if isinstance(jumps, list | tuple)
-                else as_operand(species, jumps)[0]
-            )
-        if is_pandas(self.jumps):
-            names = next(
-                (
-                    tuple(keys)
-                    for keys in read_table("jumps", self.jumps).keys
-                    if keys and set(keys) != set(self._species or ())
-                ),
-                None,
-            )
+        jumps: Any = self.jumps
+        shape, species = self.x0.shape, Labels(self.x0.shape, self._species and tuple(self._species))
+        if is_pandas(jumps) and set(jumps.index) == set(species.names or ()) != set(jumps.T.index):
+            jumps = jumps.T  # a stoichiometric matrix, with a row for each species
+        names = tuple(jumps.index) if is_pandas(jumps) else None
+        if species.names:
+            jumps = [by_label(species, row) for row in jumps] if isinstance(jumps, list) else by_label(species, jumps)
         table = checks.finite("jumps", jumps)
         if table.ndim == 0 or not (table.shape[1:] == shape or table[0].size == self.x0.size == 1):
             raise ValueError(
                 f"jumps must have a row for each event, of x0's shape {shape}, but has shape {table.shape}"
             )
-        return table.reshape(len(table), -1), names if names and len(names) == len(table) else None
+        return table.reshape(len(table), -1), names
 
     @property
     def bound(self) -> float | None:
@@ -353,7 +347,9 @@ class _Leaps(CostAccumulator):
     def move(self, x: Floats, u: Floats, j: int) -> Floats:
         process, states = self.process, as_rows(x)
         shares = np.diff(np.clip(self.edges, j - 1, j), append=j)  # of this leap, that lie in each interval
-        means = sum(np.maximum(process.rates(states, k), 0) * (shares[k] * self.length) for k in np.flatnonzero(shares))
+        means = sum(
+            np.maximum(process.rates(states, int(k)), 0) * (shares[k] * self.length) for k in np.flatnonzero(shares)
+        )
         if np.max(means) > MAX_FIRINGS:
             raise ValueError(
                 f"an event would fire {np.max(means):.2g} times in one leap: either the process explodes, or the leaps "

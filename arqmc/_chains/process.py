@@ -23,7 +23,7 @@ from .._support import checks
 from .._support.callbacks import OfState, OutputReader, as_rows, as_states, extreme_places, returned, stop_flags
 from .._support.checks import DOUBLE_ROUNDING, SINGLE_ROUNDING, Floats, open_uniforms
 from .._support.initial import Initial, example_state, first_states, side_by_side, start_axes
-from .._support.labels import Labels, by_name, columns_by_label
+from .._support.labels import Labels, columns_by_label
 
 TRIAL_CHAINS, TRIAL_EVENTS = 512, 32  # of the run that checks a process
 MAX_DENOMINATOR = 1000  # of the ratio between two jumps that lie on one grid
@@ -53,7 +53,7 @@ class Process:
         self.grid = np.array([_grid(column) for column in np.vstack([self.jumps, example_state(self.x0).ravel()]).T])
         self.tables: dict[tuple[int, int], Any] = {}  # the states that runs on counts have met, for later runs
         end = float(self.times.max())
-        changes = [] if self.changes is None else self.changes[(self.changes > 0) & (self.changes < end)]
+        changes = np.empty(0) if self.changes is None else self.changes[(self.changes > 0) & (self.changes < end)]
         edges = np.unique([0, *changes, end])
         self.ends = edges[1:]  # of the intervals
         # An endless last interval has no middle, so it gets one as if it were as long as all that went before.
@@ -227,10 +227,10 @@ class Process:
         x, n, events = self._seen(states), states.shape[1], len(self.jumps)
         with np.errstate(over="ignore"):  # an infinite rate gets an error of its own
             value = self.function(x) if self.changes is None else self.function(x, float(self.middles[interval]))
-        if self.event_names and (columns := columns_by_label("rates", value)):
-            value = [
-                columns[name] for name in by_name(np.array(list(columns), object), list(columns), self.event_names)
-            ]
+        if self.event_names and (columns := columns_by_label("rates", value)) and columns.keys() & self.event_names:
+            if columns.keys() != set(self.event_names):
+                raise ValueError(f"rates names the events {tuple(columns)}, but jumps names {self.event_names}")
+            value = [columns[name] for name in self.event_names]
         if isinstance(value, tuple | list):
             if len(value) != events:
                 raise ValueError(f"rates returned {len(value)} entries, but jumps has {events} events")

@@ -60,9 +60,10 @@ def solve(estimator: Estimator[E], options: RunOptions, goal: Goal, chain: BaseC
         return estimator(goal.n or 1, options)
     with counting(CostModel.of(chain, options.method), options.progress) as work, RecycledArrays():
         on_counts = chain is not None and options.on_counts(chain)
-        if on_counts and chain and not start_axes(chain.x0) and goal.max_n == DEFAULT_MAX_N:
-            goal = goal._replace(max_n=checks.MAX_COUNT)
-        new_planner = functools.partial(Planner, estimator, goal.tolerance, goal.sizes(FIRST_N), work, on_counts)
+        # On counts the work limits n, unless a random start must be drawn for each chain.
+        is_unlimited = chain is not None and on_counts and not start_axes(chain.x0) and goal.max_n == DEFAULT_MAX_N
+        sizes = (goal._replace(max_n=checks.MAX_COUNT) if is_unlimited else goal).sizes(FIRST_N)
+        new_planner = functools.partial(Planner, estimator, goal.tolerance, sizes, work, on_counts)
         planner, rows = new_planner(options), []
         if chain is not None and options.method == "array" and not options.settings.is_final and not on_counts:
             forecast = planner.forecast()
