@@ -20,6 +20,7 @@ from .._engine.stepper import Dynamics, Stepper
 from .._support import checks
 from .._support.checks import DOUBLE_ROUNDING, Floats
 from ..points import Independent, Sobol
+from ..sorts import HilbertGrid
 from .cost_model import CostModel
 
 MIN_FITTED = 32  # that a step's regression is trusted on
@@ -51,7 +52,9 @@ class Sensitivities(NamedTuple):
 
     keys: Floats  # (steps, keys, coordinates): each key spreads in proportion to its effect on the response
     draw_effects: Floats  # (steps, d, d): the mean outer product of the response's slopes in the normal draws
-    roughness: Floats  # for each coordinate, how much the responses differ between states that are neighbours in it
+    # How much the responses differ between neighbours, when the states are sorted by the keys or by each coordinate.
+    left_by_keys: float
+    left_by_coordinate: Floats
 
 
 class Pilot(NamedTuple):
@@ -94,7 +97,7 @@ def sensitivities(
             response += value(moved.states) * ~moved.ended
         return response.reshape(len(mixture), states.shape[1], -1)
 
-    keys, effects, roughness = [], [], np.zeros(sorted_size)
+    keys, effects, roughness = [], [], np.zeros(1 + sorted_size)
     for j, states in reversed(list(enumerate(pilot.states[:-1], start=1))):
         responses = np.hstack([respond(states[:, k : k + block], j) for k in range(0, states.shape[1], block)])
         value = _Value(states, responses.mean(axis=2))
@@ -103,8 +106,8 @@ def sensitivities(
         effects.append(slopes.T @ slopes / states.shape[1])
         shapes = _principal_components(responses)
         keys.append(_keys(states[:sorted_size], shapes))
-        roughness += [np.sum(np.diff(shapes[:, order]) ** 2) for order in np.argsort(states[:sorted_size], axis=1)]
-    return Sensitivities(np.array(keys[::-1]), np.array(effects[::-1]), roughness)
+        roughness += _roughness(states[:sorted_size], keys[-1], shapes)
+    return Sensitivities(np.array(keys[::-1]), np.array(effects[::-1]), roughness[0], roughness[1:])
 
 
 def pilot_paths(chain: BaseChain, model: CostModel) -> float:
@@ -161,6 +164,12 @@ def _principal_components(responses: Floats) -> Floats:
     """A few rows that hold most of how the responses differ from state to state."""
     curves = np.hstack(list(responses - responses.mean(axis=1, keepdims=True)))
     return (curves @ np.linalg.eigh(curves.T @ curves)[1][:, -RESPONSE_SHAPES:]).T
+
+
+def _roughness(states: Floats, keys: Floats, shapes: Floats) -> Floats:
+    """The sum of squared differences between neighbours, in the order of the keys and of each coordinate."""
+    by_keys = HilbertGrid(standardize=False).order((keys @ np.where(np.isfinite(states), states, 0)).T)
+    return np.array([np.sum(np.diff(shapes[:, order]) ** 2) for order in (by_keys, *np.argsort(states, axis=1))])
 
 
 def _keys(states: Floats, shapes: Floats) -> Floats:

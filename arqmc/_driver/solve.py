@@ -44,7 +44,7 @@ class Goal(NamedTuple):
         if atol is None and rtol is None:
             if n is None:
                 raise TypeError(f"{call} needs n, such as 2**14, or a tolerance, atol= or rtol=")
-            return cls(checks.integer("n", n, 1, checks.MAX_COUNT), None, n)
+            return cls(checks.chains(n), None, n)
         max_n = checks.integer("max_n", max_n, 1, checks.MAX_COUNT)
         return cls(n if n is None else checks.integer("n", n, 1, max_n), Tolerance.checked(atol, rtol), max_n)
 

@@ -41,6 +41,9 @@ ROUNDS = (8, 16, 24, 36, 54, 80)  # the replications that each contender has had
 INDIFFERENCE, STANDARD_ERRORS = 0.3, 1.3
 EQUAL = 0.1  # the relative variance of equal replicates: a few may be luck, so they count as no more than a fair gain
 
+# What a sort misses falls only like 1/n, and so hardly shows in a small race. A single coordinate is therefore also
+# judged by the pilot. It ties with the learned keys when the variance that it leaves is a fifth of theirs.
+COORDINATE_HANDICAP, MAX_HANDICAP = 5.0, 4.0
 # A rotation is tried if it takes two thirds of what the first draw misses, and that is a twentieth of the effect.
 ROTATION_LEAVES, MIN_MISSED = 1 / 3, 0.05
 
@@ -61,6 +64,7 @@ class Option:
     label: str
     value: Any = dataclasses.field(compare=False)
     stage: Stage = Stage.FURTHER
+    handicap: float = dataclasses.field(default=1.0, compare=False)  # the race multiplies its variance by this
 
 
 Candidate: TypeAlias = frozenset[Option]
@@ -161,6 +165,10 @@ class Race:
     def variance(self, candidate: Candidate) -> float:
         return self.relative_variance(self.results[candidate])
 
+    def score(self, candidate: Candidate) -> float:
+        """The candidate with the lowest leads."""
+        return self.variance(candidate) * math.prod(option.handicap for option in candidate)
+
     def run(self, options: Sequence[Option]) -> None:
         """What the sensitivity pilot suggests meets the default, and the leader then tries each further option."""
         likely, rivals, further = ([option for option in options if option.stage is stage] for stage in Stage)
@@ -183,7 +191,7 @@ class Race:
             for candidate in contenders:
                 self._extend(candidate, total)
             # The first round alone is too easy to win by luck.
-            while self.count(leader := min(entrants, key=self.variance)) < ROUNDS[1]:
+            while self.count(leader := min(entrants, key=self.score)) < ROUNDS[1]:
                 self._extend(leader, ROUNDS[1])
             self.winner = leader
             contenders = [other for other in entrants if other == leader or self._may_beat(other, leader)]
@@ -196,7 +204,7 @@ class Race:
 
     def _may_beat(self, other: Candidate, leader: Candidate) -> bool:
         error = math.sqrt(2 / (self.count(leader) - 1) + 2 / (self.count(other) - 1))  # of a log ratio of variances
-        return math.log(self.variance(other) / self.variance(leader)) + INDIFFERENCE < STANDARD_ERRORS * error
+        return math.log(self.score(other) / self.score(leader)) + INDIFFERENCE < STANDARD_ERRORS * error
 
     def _variances(self, result: Estimate) -> Floats:
         """Of each output, in units of the default's replicates so that none overflows. Rounding counts as none."""
@@ -239,11 +247,13 @@ def _point_sets(chain: BaseChain, n: int, found: Sensitivities | None) -> Iterat
 
 def _sorts(chain: BaseChain, n: int, found: Sensitivities | None) -> Iterator[Option]:
     """The pilot's keys, and the one coordinate that leaves the least variance between neighbours."""
-    if found is None or (coordinates := len(found.roughness)) == 1:
+    if found is None or (coordinates := len(found.left_by_coordinate)) == 1:
         return
     yield Option("sort", "learned keys", Learned(found.keys), Stage.LIKELY)
-    best = int(found.roughness.argmin())
-    yield Option("sort", f"coordinate {best}", ByKey(np.arange(coordinates) == best), Stage.RIVAL)
+    best = int(found.left_by_coordinate.argmin())
+    handicap = max(COORDINATE_HANDICAP * found.left_by_coordinate[best] / (found.left_by_keys or 1), 1 / MAX_HANDICAP)
+    if handicap < MAX_HANDICAP:
+        yield Option("sort", f"coordinate {best}", ByKey(np.arange(coordinates) == best), Stage.RIVAL, handicap)
 
 
 def _arrangements(chain: BaseChain, n: int, found: Sensitivities | None) -> Iterator[Option]:

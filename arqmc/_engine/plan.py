@@ -110,7 +110,7 @@ class RunOptions(NamedTuple):
 
     def plan(self, chain: BaseChain, n: int, *, stepped: bool = False, hidden_state: bool = False) -> "Plan":
         """The plan for n copies of a user's chain."""
-        check_not_a_sample(chain.x0, checks.integer("n", n, 1, checks.MAX_COUNT))
+        check_not_a_sample(chain.x0, checks.chains(n))
         # A chain's own points are meant for an array, and Sobol's only for a power of two.
         suit = self.method == "array" and (checks.is_power_of_two(n) or not isinstance(self.settings.points, Sobol))
         settings = (self.settings if suit else self.settings._replace(points=None)).updated(

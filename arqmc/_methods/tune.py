@@ -185,7 +185,7 @@ def _report(race: Race, options: RunOptions, classical: float, n: int) -> str:
         return f"{lines[0]}\n  The defaults stay: their replicates were all equal, so nothing could be compared."
     given = {"sort": options.sort or "default", "arrangement": "as written", "points": options.points or "default"}
     rows = [["", "sort", "draws", "points", "replications", "variance"]]
-    for candidate in sorted(race.results, key=race.variance):
+    for candidate in sorted(race.results, key=race.score):
         labels = given | {option.field: option.label for option in candidate}
         figures = race.count(candidate), f"{race.variance(candidate):.2g}"
         rows.append(["*" if candidate == race.winner else "", *map(str, (*labels.values(), *figures))])

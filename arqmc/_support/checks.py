@@ -41,6 +41,11 @@ def integer(name: str, value: object, low: int, high: int = MAX_N) -> int:
     return int(value)
 
 
+def chains(n: object) -> int:
+    """Only counts allow more than MAX_N, so a plan checks such an n again."""
+    return integer("n", n, 1, MAX_COUNT if isinstance(n, numbers.Integral) and int(n) > MAX_N else MAX_N)
+
+
 def is_power_of_two(n: int) -> bool:
     return n & (n - 1) == 0
 

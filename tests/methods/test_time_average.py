@@ -14,7 +14,7 @@ import arqmc
 from arqmc import Chain, Initial, ReliabilityWarning, models, steady_state
 from arqmc._chains.base import Settings
 from arqmc._chains.finite import StateCost
-from arqmc._methods import time_average
+from arqmc._methods import jump_average, time_average
 from arqmc._methods.time_average import BATCHES, MAX_STEPS, Window, find_drift, measure_mixing
 from arqmc.inversion import normal
 from benchmarks import long_run
@@ -38,6 +38,7 @@ HALVING = Chain(100.0, halve)  # its stationary variance is 4 / 3
 def impatient(monkeypatch):
     monkeypatch.setattr(time_average, "MAX_STEPS", 2**12)
     monkeypatch.setattr(time_average, "MAX_WORK", 2**22)
+    monkeypatch.setattr(jump_average, "MAX_WORK", 2**18)
 
 
 @pytest.mark.parametrize(
