@@ -22,6 +22,7 @@ from .timing import report
 
 SEEDS = 3
 TIMED_PATHS = 4000
+COVERAGE_SECONDS = 60  # for each network
 
 
 def seconds(call: Callable[[], Any]) -> tuple[float, Any]:
@@ -112,8 +113,12 @@ def row(make: Callable[[], dict[str, Any]], exact: float | None, rtol: float) ->
 
 
 def coverage(make: Callable[[], dict[str, Any]], exact: float, rtol: float, runs: int) -> list[object]:
-    intervals = [ours(make(), rtol, seed)[1].confidence_interval() for seed in range(runs)]
-    return [make.__name__, runs, sum(low <= exact <= high for low, high in intervals)]
+    """A slow network gets fewer runs."""
+    start, covered = time.process_time(), []
+    while len(covered) < runs and time.process_time() - start < COVERAGE_SECONDS:
+        low, high = ours(make(), rtol, len(covered))[1].confidence_interval()
+        covered.append(low <= exact <= high)
+    return [make.__name__, len(covered), sum(covered)]
 
 
 if __name__ == "__main__":

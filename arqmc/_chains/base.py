@@ -58,7 +58,7 @@ class BaseChain(abc.ABC):
 
     # The rest is for the library's own methods.
 
-    process: Process | None = None  # the jump process that it stands for, if it can be run on counts
+    _exact_process: Process | None = None  # the jump process that it stands for, if it can be run on counts
     is_uniformized = False  # its steps are events in continuous time, and so stand for no fixed times
 
     @property
@@ -115,7 +115,7 @@ class BaseChain(abc.ABC):
         return self
 
     @property
-    def _settings(self) -> Settings:
+    def _preferred_settings(self) -> Settings:
         """Any settings that suit this chain better than the defaults do."""
         return Settings()
 

@@ -31,7 +31,7 @@ from .vectorized import Chain
 
 MAX_FIRINGS = 1e15  # the largest Poisson mean whose counts doubles hold exactly
 ON_THE_GRID = 1e-9  # in leaps: a time this near the end of one is taken to be there
-BOUND_EVENTS = 1024  # of the run that finds a `bound` to show
+BOUND_EVENTS = 1024  # the length of the run that finds a `bound` to show
 
 
 class JumpChain(BaseChain):
@@ -242,7 +242,7 @@ class JumpChain(BaseChain):
         return self.cost is not None or self.final is not None
 
     @property
-    def _settings(self) -> Settings:
+    def _preferred_settings(self) -> Settings:
         """The sort leaves out the coordinates that conservation laws fix, which would only take up its resolution."""
         free, size = self._process.free_coordinates, self.x0.size
         if isinstance(self.x0, Initial) or len(free) in (0, size):
@@ -263,23 +263,23 @@ class Gillespie(WrappingChain):
 
     chain: JumpChain
     is_uniformized = True
-    process: Process
+    _exact_process: Process
 
     def __init__(self, chain: JumpChain) -> None:
-        self.chain, self.process, self.d, self.steps = chain, chain._process, 2, None
+        self.chain, self._exact_process, self.d, self.steps = chain, chain._process, 2, None
         self.x0 = side_by_side([chain.x0, np.zeros(1)])
 
     @property
     def can_stop(self) -> bool:
-        return self.process.ends[-1] < math.inf or self.process.stop is not None
+        return self._exact_process.ends[-1] < math.inf or self._exact_process.stop is not None
 
     def make_kernel(self) -> CompiledChain:
-        events = _Events(self.process)
+        events = _Events(self._exact_process)
         # The steps only keep the loop from giving up before `Pace` does.
         return Callback(events.step, events, False, self.x0, d=2, steps=2 * MAX_STEPS, stops=True)
 
     def outputs_of(self, kernel: Any) -> Labels:
-        return self.process.labels
+        return self._exact_process.labels
 
 
 def as_given(chain: BaseChain) -> BaseChain:

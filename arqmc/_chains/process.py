@@ -25,12 +25,12 @@ from .._support.checks import DOUBLE_ROUNDING, SINGLE_ROUNDING, Floats, open_uni
 from .._support.initial import Initial, example_state, first_states, side_by_side, start_axes
 from .._support.labels import Labels, columns_by_label
 
-TRIAL_CHAINS, TRIAL_EVENTS = 512, 32  # of the run that checks a process
-MAX_DENOMINATOR = 1000  # of the ratio between two jumps that lie on one grid
+TRIAL_CHAINS, TRIAL_EVENTS = 512, 32  # the size of the run that checks a process
+MAX_DENOMINATOR = 1000  # two jumps lie on one grid if their ratio has a denominator up to this
 OFF_GRID = 1e-9  # in steps of a coordinate's grid: a state this near it is put on it
-MAX_COUPLED = 4  # processes; each event splits into one for every subset of them
+MAX_COUPLED = 4  # the most processes that are coupled, since each event splits into one for every subset of them
 
-MAX_STEPS = 2**23  # of one run; more would take hours at any useful n
+MAX_STEPS = 2**23  # a run of more steps would take hours at any useful n
 FIRST_CHECK = 2**16  # the steps after which a run's pace is judged
 
 

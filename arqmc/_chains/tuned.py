@@ -67,11 +67,6 @@ class TunedChain(WrappingChain, Chain):
         return self.chain.outputs_of(kernel if self.arrangement is None else kernel.inner)
 
 
-def arranged(chain: BaseChain, arrangement: NDArray[Any] | None) -> BaseChain:
-    """The chain with its draws reordered or rotated, if there is an arrangement."""
-    return chain if arrangement is None else TunedChain(chain, arrangement=arrangement)
-
-
 def widened(arrangement: NDArray[Any], d: int) -> NDArray[Any]:
     """The same arrangement for a chain that takes d draws. The further draws stay as they are."""
     unchanged = np.arange(d) if arrangement.ndim == 2 else np.eye(d)

@@ -37,8 +37,8 @@ class CostModel(NamedTuple):
     def of(cls, chain: BaseChain | None, method: str) -> Self:
         if chain is None:
             return cls(SLOPES[method])
-        if chain.process and method == "array":  # counts have their overhead in their steps
-            return cls(1 + 2 / (len(chain.process.free_coordinates) + 1), 0)
+        if chain._exact_process and method == "array":  # counts have their overhead in their steps
+            return cls(1 + 2 / (len(chain._exact_process.free_coordinates) + 1), 0)
         # Stratifying s dimensions gives a variance like n ** -(1 + 2 / s).
         slope = 1 + 2 / (chain.sorted_part.x0.size + chain.d) if method == "array" else SLOPES[method]
         overhead, time = (NUMPY_OVERHEAD, NUMPY_TIME) if chain.holds_gil else (COMPILED_OVERHEAD, COMPILED_TIME)

@@ -21,12 +21,12 @@ from .cost_model import Estimator, Work
 from .sequential import StoppingRule, Tolerance, degrees_of_freedom, joined, padded
 
 # These protect the interval's coverage.
-MIN_CHAINS = 2**15  # in all the reported replicates, so that even a loose tolerance meets an event of chance 1e-4
+MIN_CHAINS = 2**15  # a result rests on this many paths or more, so even a loose tolerance meets a chance of 1e-4
 ENOUGH_IF_EQUAL = 2**16  # equal replicates say nothing of the error, so a tolerance does not chase them further
-MIN_REPLICATIONS, SKEWED_REPLICATIONS = 16, 48  # that Student's interval needs, the second if they are skewed
+MIN_REPLICATIONS, SKEWED_REPLICATIONS = 16, 48  # Student's interval needs the second if replicates are skewed
 SUSPECT_SKEW, CLEAR_SKEW = 0.6, 1.0  # about 1 standard error of 12 normal replicates' skewness, and 2.5 of 36
 SKEW_SAMPLE = 36  # the replicates that it takes to settle a suspicion of skew
-SKEWED_MARGIN = 3.0  # on a pilot's variance, which is mostly too low if its replicates are skewed
+SKEWED_MARGIN = 3.0  # a pilot's variance is multiplied by this if it is skewed, as it is then mostly too low
 
 # These only buy speed.
 FIRST_N = 2**9  # a smaller array takes hardly less time in NumPy
@@ -37,7 +37,7 @@ MAX_SLOPE = 3.0  # that of a scrambled net on a smooth function
 MISFIT = 0.1  # the variance of a log variance about the power law, besides its sampling error
 FIRST_LOOK = 0.7  # the share of the predicted replications that is drawn before the first look at the error bar
 MAX_LOAD = 2**22  # on counts, the chains whose work one replication may take
-MAX_GROWTH = 32  # times the first batch; a run that needs more starts again with a larger n
+MAX_GROWTH = 32  # a run that needs over this many times its first batch starts again with a larger n
 
 
 class Forecast(NamedTuple):

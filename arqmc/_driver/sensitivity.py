@@ -23,25 +23,25 @@ from ..points import Independent, Sobol
 from ..sorts import HilbertGrid
 from .cost_model import CostModel
 
-MIN_FITTED = 32  # that a step's regression is trusted on
+MIN_FITTED = 32  # a step's regression is trusted on this many states or more
 MIN_SURVIVING = 1 / 32  # the share of the chains that must reach a step; later steps hold little of the error
 MAX_OUTPUTS = 3  # combinations of the outputs that are followed
 MAX_KEYS = 8  # a grid of 2n cells has no room to tell more apart
-MAX_ARRANGED = 32  # draws: a rotation's work grows with their square
+MAX_ARRANGED = 32  # the most draws that are arranged, since a rotation's work grows with their square
 RESPONSE_SHAPES = 6  # principal components of the responses, as functions of u
-SLOPE_STATES = 256  # that a gradient is averaged over
+SLOPE_STATES = 256  # a gradient is averaged over this many states
 BLOCK = 4096  # moves at a time, so that the terms of a regression stay in the cache
 PILOT_SIZE = 2**11
-PILOT_STATES = 2**9  # that are studied at each step; with fewer, a regression has no room for its curved terms
+PILOT_STATES = 2**9  # the states studied at each step; with fewer, a regression has no room for its curved terms
 STEP_TIME, MOVE_TIME = 1e6, 100  # nanoseconds for the regressions of one step, and for the fitted value of one state
 
 KNOTS = (0.03, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.97)  # as quantiles
 CROSSED_KNOTS = [2, 5, 8]  # the places in KNOTS of the hinges that also multiply the state
 MAX_CURVED = 10  # directions that get terms beyond the linear one
 MAX_INDICES = 2  # linear predictions that get hinges
-STATES_PER_TERM = 8  # the least; with fewer, a fit follows the noise
+STATES_PER_TERM = 8  # with fewer states for each term, a fit follows the noise
 SOFTNESS = 0.04  # the square of the width, in standard deviations, over which a hinge bends
-RIDGE = 1e-7  # for each state; it copes with terms that coincide
+RIDGE = 1e-7  # the penalty for each state, which copes with terms that coincide
 COLLINEAR = 1e-9  # a combination of standardized coordinates whose variance is below this is constant
 DIFFERENCE_STEP = 0.2  # the step of a central difference, in standard deviations
 MAX_DEVIATION = 8.0  # standard deviations, past which a fit is not extrapolated

@@ -128,7 +128,7 @@ def _replication(plan: Plan, by_step: bool, poll: Poll) -> Callable[[int], Repli
 
 def diagnose_cost(result: Estimate, chain: BaseChain, options: RunOptions) -> str | None:
     """Why the error bar of a chain's cost may mislead, or None. Equal replicates may be exact, or miss a rare event."""
-    if chain.process and options.on_counts(chain):
-        return diagnose(result, certain=certain_outputs(chain.process, result.replicates))
+    if chain._exact_process and options.on_counts(chain):
+        return diagnose(result, certain=certain_outputs(chain._exact_process, result.replicates))
     single_paths = RunOptions.checked(Settings(), "mc", None, None, None, 0, 1, False)
     return diagnose(result, lambda: total_cost(chain, 1, single_paths).replicates)

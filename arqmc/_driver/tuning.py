@@ -33,7 +33,7 @@ from .planning import PILOT_REPLICATIONS
 from .sensitivity import MAX_ARRANGED, PILOT_SIZE, PILOT_STATES, Sensitivities, pilot_paths, sensitivities
 from .sequential import joined
 
-RACE_REPLICATIONS = 200  # that the budget should pay for, which sets the size of the race's arrays
+RACE_REPLICATIONS = 200  # the race's arrays are so small that the budget pays for about this many
 MIN_RACE_N, MAX_RACE_N = 2**10, 2**14  # below, the candidates hardly differ; above, they differ no more clearly
 ROUNDS = (8, 16, 24, 36, 54, 80)  # the replications that each contender has had, by the end of each round
 # A contender stays while it could be better than the leader by a factor worth finding, 1.35, at one-sided 90%.

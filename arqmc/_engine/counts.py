@@ -10,6 +10,7 @@ The clock's times are not simulated. The table after each tick is weighted by th
 at the wanted time. Where the rates change, the weighted sum of the tables is rounded to counts again.
 """
 
+import contextlib
 import functools
 import itertools
 import math
@@ -25,13 +26,13 @@ from .._kernels import curves
 from .._kernels.jumps import Table
 from .._support import checks
 from .._support.checks import DOUBLE_ROUNDING, Floats
-from .._support.initial import Initial, start_axes
+from .._support.initial import Initial, example_state, start_axes
 from ..points import LatinHypercube, Sobol
 
 MAX_KEYED = 16  # coordinates that order the states; a key of 64 bits has no room for more
 KEPT_TABLES = 8  # intervals whose states are remembered from one replication to the next
 PRECISION = 42  # bits of a mean; the clock's weights have no more, and a constant output then comes out constant
-EXPLORED_EVENTS = 256
+EXPLORED_EVENTS = 256  # that take a chain far enough from the usual states to tell whether an output is constant
 
 
 class CountsRunner:
@@ -61,10 +62,9 @@ class CountsRunner:
             inside, watch = (begin <= times) & (times <= end), functools.partial(self._watch, Pace(end - begin))
             marks, which = np.unique([*times[inside], end], return_inverse=True)
             means, integrals = table.run(marks - begin, watch) if end < math.inf else table.run_until_halted(watch)
-            costs = paid + (
-                integrals[:, : self._outputs] if process.cost else 0 * totals[:1].repeat(len(marks), axis=0)
-            )
-            totals[inside] = (costs + means[:, -self._outputs :] if process.final else costs)[which[:-1]]
+            # The table's values are those of `cost` and then those of `final`, if both were given.
+            costs = paid + bool(process.cost) * integrals[:, : self._outputs]
+            totals[inside] = (costs + bool(process.final) * means[:, -self._outputs :])[which[:-1]]
             begin, paid = end, costs[-1]
             self.work, self.widest = self.work + table.work, max(self.widest, table.widest)
         fractions, exponents = np.frexp(totals.T.ravel())
@@ -94,9 +94,8 @@ def _table(process: Process, interval: int) -> Table:
     key = threading.get_ident(), interval
     if (table := process.tables.get(key)) is None:
         # A random start need not keep to the conservation laws.
-        keyed = (list(range(process.x0.size)) if start_axes(process.x0) else process.free_coordinates or [0])[
-            :MAX_KEYED
-        ]
+        free = list(range(process.x0.size)) if start_axes(process.x0) else process.free_coordinates
+        keyed = free[:MAX_KEYED] or [0]
         sizes = np.abs(process.jumps[:, keyed])
         units = np.where(sizes.any(axis=0), sizes.min(axis=0, where=sizes > 0, initial=math.inf), 1)
         # The table must not keep the process alive, or neither would be freed when the call ends.
@@ -130,12 +129,12 @@ def certain_outputs(process: Process, replicates: Floats) -> NDArray[np.bool_]:
     agree = (np.ptp(curves, axis=0) <= slack).all(axis=0)
     if not agree.any():
         return agree
-    visits = itertools.islice(process.visits(explores=True), EXPLORED_EVENTS)
-    values = process.values(np.hstack([states[:, ::8] for states, _ in visits]))
-    values = values.reshape(-1, outputs, values.shape[1])  # of `cost` and of `final`
-    at_start = bool(process.final) * values[-1, :, 0] + bool(process.cost) * values[0, :, 0] * np.nan_to_num(
-        times, posinf=0
-    )
-    has_moved = (np.abs(curves[0] - at_start) > slack).any(axis=0)
-    is_constant = (np.ptp(values, axis=2) <= slack).all(axis=0) & (slack > 0)
-    return np.asarray(agree & (has_moved | is_constant))
+    start = example_state(process.x0).reshape(-1, 1)
+    finals = process.finals(start)[:, 0].copy() if process.final else 0
+    unmoved = finals + (process.costs(start)[:, 0] if process.cost else 0) * np.where(times < math.inf, times, 0)
+    is_certain = (np.abs(curves[0] - unmoved) > slack).any(axis=0)
+    with contextlib.suppress(ValueError):  # those states may pass a given bound
+        visits = itertools.islice(process.visits(explores=True), EXPLORED_EVENTS)
+        values = process.values(np.hstack([states[:, ::8] for states, _ in visits]))
+        is_certain |= (np.ptp(values, axis=1).reshape(-1, outputs) <= slack).all(axis=0) & (slack > 0)
+    return np.asarray(agree & is_certain)

@@ -10,12 +10,13 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import sorts
 from .._chains.base import BaseChain, Settings, check_end
 from .._chains.compiled import CythonChain
 from .._chains.jump import CostAccumulator
-from .._chains.tuned import TunedChain, arranged, check_arrangement
+from .._chains.tuned import TunedChain, check_arrangement
 from .._kernels import loop
 from .._kernels.chain import CompiledChain
 from .._kernels.parts import BLOCK_SIZE
@@ -36,6 +37,7 @@ REPLICATIONS = 32  # by default, for a given n
 MAX_WORKERS = 4096  # more threads than this can only be a mistake
 BATCH = 8 * BLOCK_SIZE  # independent chains that run together, and so share the set-up of each axis
 NARROW = 8  # rows of a batch that still fit the cache
+LONG_PATH = 1024  # axes that a path without a bound is taken to use
 
 # Called now and then during a run, which it may end by raising.
 Poll: TypeAlias = Callable[[], None]
@@ -43,7 +45,10 @@ Workers: TypeAlias = int | Executor | None
 # A function takes the ticks in place of a bar, so that one bar can show a call of many runs.
 Progress: TypeAlias = bool | Callable[[int], object] | None
 
-LONG_PATH = 1024  # axes that a path without a bound is taken to use
+
+def arranged(chain: BaseChain, arrangement: NDArray[Any] | None) -> BaseChain:
+    """The chain with its draws reordered or rotated, if there is an arrangement."""
+    return chain if arrangement is None else TunedChain(chain, arrangement=arrangement)
 
 
 def resolve(model: BaseChain | CompiledChain) -> tuple[BaseChain, Settings]:
@@ -53,14 +58,13 @@ def resolve(model: BaseChain | CompiledChain) -> tuple[BaseChain, Settings]:
         if model.arrangement is not None:
             check_arrangement(model.arrangement, chain.d)
             chain = arranged(chain, settings.arrangement)  # an earlier arrangement stays inside the new one
-        return chain, settings.updated(
-            sort=model.sort, points=model.points, arrangement=model.arrangement, is_final=True
-        )
+        settings = settings.updated(sort=model.sort, points=model.points, arrangement=model.arrangement)
+        return chain, settings._replace(is_final=True)
     if isinstance(model, CompiledChain):
         return CythonChain(model), Settings()
     checks.instance("chain", model, BaseChain, "Chain(x0, step, steps=10) or models.MM1Queue(0.5)")
     chain = model.snapshot()
-    return chain, chain._settings
+    return chain, chain._preferred_settings
 
 
 class RunOptions(NamedTuple):
@@ -113,16 +117,15 @@ class RunOptions(NamedTuple):
         check_not_a_sample(chain.x0, checks.chains(n))
         # A chain's own points are meant for an array, and Sobol's only for a power of two.
         suit = self.method == "array" and (checks.is_power_of_two(n) or not isinstance(self.settings.points, Sobol))
-        settings = (self.settings if suit else self.settings._replace(points=None)).updated(
-            sort=self.sort, points=self.points
-        )
+        settings = self.settings if suit else self.settings._replace(points=None)
+        settings = settings.updated(sort=self.sort, points=self.points)
         return Plan(chain, n, self.method, settings, stepped=stepped, workers=self.workers, hidden_state=hidden_state)
 
 
 def _on_counts(chain: BaseChain, method: str, settings: Settings) -> bool:
     """Whether the chains are held as distinct states with their counts. Those take no sort and no points."""
     is_plain = settings.sort is None and settings.points is None and settings.arrangement is None
-    return chain.process is not None and method == "array" and is_plain
+    return chain._exact_process is not None and method == "array" and is_plain
 
 
 def never_cancelled() -> None:
@@ -206,9 +209,8 @@ class Plan:
         self.method, self.stepped, self.start_axes = method, stepped, start_axes(chain.x0)
         self.on_counts = not stepped and _on_counts(chain, method, settings)
         # A random start is drawn for each chain, even on counts.
-        self.n = n = checks.integer(
-            "n", n, 1, checks.MAX_COUNT if self.on_counts and not self.start_axes else checks.MAX_N
-        )
+        most = checks.MAX_COUNT if self.on_counts and not self.start_axes else checks.MAX_N
+        self.n = n = checks.integer("n", n, 1, most)
         points = settings.points and as_run(settings.points)
         if chain.is_uniformized and method == "rqmc" and points and not isinstance(points, Korobov | Custom):
             points = Custom(points.sample)  # a path has no bound on its events, so it takes one sample after another
@@ -262,8 +264,8 @@ class Plan:
 
     def runner(self, poll: Poll, *, by_step: bool = False) -> "loop.Runner | CountsRunner | _PooledRunner":
         """A loop that runs whole replications, and adds up their costs."""
-        if self.on_counts and self.chain.process:
-            return CountsRunner(self.chain.process, poll)
+        if self.on_counts and self.chain._exact_process:
+            return CountsRunner(self.chain._exact_process, poll)
         kernel, capacity = self.chain.make_kernel(), self.n
         if self.method == "array":
             draws, tally = self._draws(kernel, capacity), loop.Sums()
@@ -276,12 +278,7 @@ class Plan:
             tally = loop.StepSums()
         runner = loop.Runner(kernel, draws, self._matcher(), tally, capacity, self._opening(), poll)
         accumulator = getattr(getattr(kernel, "inner", kernel), "accumulator", None)
-        if (
-            self.method == "array"
-            and not by_step
-            and isinstance(accumulator, CostAccumulator)
-            and (accumulator.process.cost or accumulator.process.final)
-        ):
+        if isinstance(accumulator, CostAccumulator) and self.method == "array" and not by_step:
             return _PooledRunner(runner, accumulator)
         return runner
 

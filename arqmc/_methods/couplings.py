@@ -34,11 +34,11 @@ PROBE_COPIES = 16  # copies that show cheaply that a coupling fails
 
 MAX_STATES, MAX_EDGES, MAX_MAPS = 64, 32, 4096  # past these, listing the maps costs more than it saves
 
-PROCESSES, MIN_PROCESSES = 256, 8
-COORDINATES = 2**16  # of all the processes together, where each is large
+# The test of monotonicity runs this many processes, or fewer if they would have over COORDINATES in all.
+PROCESSES, MIN_PROCESSES, COORDINATES = 256, 8, 2**16
 MIN_STEPS, MAX_STEPS = 32, 500  # between these, it ends once there have been as many coalescences as processes
 RAREST = 1e-5  # the least tail probability that the uniforms are drawn from
-LATE_STEPS = (1_000, 100_000)  # at which the step is also tried, to see a late dependence on j
+LATE_STEPS = (1_000, 100_000)  # the step is also tried at these j, in case it depends on j only late
 
 
 class Copies(Compiled):

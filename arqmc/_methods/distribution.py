@@ -119,7 +119,11 @@ def _group_size(replications: int) -> int:
 
 
 def _grouping(plan: Plan, shape: Shape, of: OfState | None, size: int, poll: Poll) -> Callable[[int], _Group]:
-    chains = CountsRunner(plan.chain.process, poll) if plan.on_counts and plan.chain.process else Stepper(plan, poll)
+    chains = (
+        CountsRunner(plan.chain._exact_process, poll)
+        if plan.on_counts and plan.chain._exact_process
+        else Stepper(plan, poll)
+    )
     room = capacity(plan.n)
 
     def pool(seed: int, count: int, rng: np.random.Generator) -> _Group:

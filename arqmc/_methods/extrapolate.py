@@ -31,11 +31,12 @@ from .richardson import MIN_LEVELS, SAME_ORDER, Posterior, posterior
 
 FIRST_N = 2**10
 MAX_UNSETTLED = 5  # new levels in a row that do not settle, after which no more are tried
-WIDENING = 2  # of an interval, which shows that the levels are too coarse for their precision, so that one is added
-GROWTH = 6  # a round's work, at most, over all the work before it, so that a plan never rests on much smaller runs
+WIDENING = 2  # if the interval widens by this factor, the levels are too coarse for their precision, and one is added
+GROWTH = 6  # a round takes at most this many times the work before it, so it never rests on much smaller runs
 
-# In steps of one chain. The first is some minutes of NumPy, and grows with a larger max_n. The second is some seconds,
-# after which a run gives up if even an error that fell like 1 / work would not meet the tolerance within the first.
+# Both are in steps of one chain. MAX_WORK is some minutes of NumPy, and grows with a larger max_n. After PATIENCE,
+# which is some seconds, a run gives up if even an error that fell like 1 / work would not meet the tolerance within
+# MAX_WORK.
 MAX_WORK, PATIENCE = 2**33, 2**27
 
 

@@ -5,7 +5,7 @@ the integrated cost, so this runs as `estimate` does. A few features of the stat
 all are tested for drift as in `time_average`.
 
 A pilot doubles the burn-in until nothing drifts. It takes as many chains as a small table of counts can hold, which is
-billions where the states are few. A rare and slow state then shows in the drift at once.
+a billion where the states are few. A rare and slow state then shows in the drift at once.
 """
 
 import copy
@@ -36,9 +36,8 @@ FIRST_EVENTS = 16  # that the fastest states make in the first burn-in
 PILOT_REPLICATIONS = 8
 FIRST_N, GROWTH, MAX_N = 2**10, 32, 2**30  # the pilot's n changes by this factor, between these sizes
 FEW_STATES = 128  # n grows while the table has fewer
-# The steps of the states that one of the pilot's replications may take. Past the first n shrinks, and at FIRST_N the
-# pilot gives up past the second, or after MAX_TICKS.
-USUAL_WORK, MAX_WORK, MAX_TICKS = 2**22, 2**25, 2**18
+USUAL_WORK = 2**22  # steps of states; the pilot shrinks n if one replication takes more
+MAX_WORK, MAX_TICKS = 2**25, 2**18  # at FIRST_N, it gives up if a replication takes more steps of states, or more ticks
 
 
 def jump_average(
@@ -75,10 +74,8 @@ def jump_average(
     if failure or drift:
         warn(drift.describe(result) if drift and not failure else unsettled(failure or "", burn_in))
     # Equal replicates are a success if there were so many chains that no event can hide among them.
-    return check_replicates(
-        result,
-        certain=(result.n or 0) > GROWTH * MAX_N and np.ravel(result.stderr < DOUBLE_ROUNDING * np.abs(result.mean)),
-    )
+    agree = np.ravel(result.stderr < DOUBLE_ROUNDING * np.abs(result.mean))
+    return check_replicates(result, certain=agree & ((result.n or 0) > MAX_N))
 
 
 def _settling_time(chain: JumpChain, cost: StateCost, rate: float, burn_in: int, seed: int) -> tuple[float, str | None]:

@@ -21,7 +21,7 @@ from .._support.checks import Floats
 from .stopping_rule import Arrays, Date, Fit, Probe, Rule, Terms, auxiliary_plan, blocks, candidate_terms, payoffs_of
 
 MIN_TRAINING_N, MAX_TRAINING_N = 2**12, 2**16  # by default; benchmarks/stopping.py measures the loss that they leave
-MAX_NUMBERS = 2**23  # in the states and draws of one array of the default size, over all dates
+MAX_NUMBERS = 2**23  # an array of the default size holds at most this many states and draws, over all dates
 TOLERATED_LOSS = 1e-5  # as a share of the value; about the standard error of a large run
 NEGLIGIBLE = 1e-6  # as a share of the value; payoffs this near the least are taken as equal to it
 

@@ -30,20 +30,20 @@ from .richardson import AHEAD, MAX_FITTED, MIN_LEVELS, Posterior, posterior
 # These protect the levels' error bars.
 FEW_REPLICATIONS = 4  # the error falls faster with n than with replications, and the levels share their error bars
 NEIGHBOURS = 5  # levels that share their error bars
-OUTLYING = 3  # times their median, beyond which an error bar, as of an unstable level, counts no more
+OUTLYING = 3  # an error bar counts as at most this many times their median, since a level may be unstable
 UNLUCKY = 0.01  # an error bar is raised at most by the factor that it falls short by with this probability
 
 # These only buy speed.
 MAX_LEVELS = 11  # so the steps grow 1,024-fold at most
-AIM = 0.85  # of the tolerance, so that a round seldom just misses it
+AIM = 0.85  # a round aims at this share of the tolerance, so that it seldom just misses
 # A round takes at least this share of all the work before it. A smaller one would only add a noisy level.
 MIN_WORK = 0.4
 MIN_GAIN = 1.2  # the least factor, in a level's precision or the interval's width, that is worth a run
 TAPER = 1.4  # a level's precision over the next finer one's. Coarse levels are cheap, and tell the expansions apart
 SCALE_STEP = math.sqrt(2)  # between the precisions that are tried
 COARSER = 4  # the race's level is this many below a round's finest, but never the first
-RACE_SHARE = 0.04  # of a round's work. It is less than for `estimate`, as the round must be planned again
-PILOT_SHARE = 0.25  # of the work of a level's run, that its sensitivity pilot may take
+RACE_SHARE = 0.04  # a race may take this share of a round's work, as the round must then be planned again
+PILOT_SHARE = 0.25  # a level's sensitivity pilot may take this share of the work of its run
 
 
 class Size(NamedTuple):

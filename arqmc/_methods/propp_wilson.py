@@ -52,18 +52,19 @@ if TYPE_CHECKING:
 # benchmarks/coupling.py measures this choice.
 SLOW_COUPLING, LARGE_N = 5, 512
 
-TRIALS, MIN_TRIALS = 32, 4
-LARGE = 64  # coordinates of a process, past which the fewest trials must do
-PROCESSES = 2**12  # that choose the horizon
-COORDINATES = 2**22  # of all the processes together, where each is large
-TAIL_QUANTILE = 0.9  # of the coalescence times, past which their tail is taken to be geometric
+# The first pilot tries this many processes, or the fewer if each has more than LARGE coordinates.
+TRIALS, MIN_TRIALS, LARGE = 32, 4, 64
+# The pilot that chooses t1 runs this many processes, or as many as have this many coordinates in all.
+PROCESSES, COORDINATES = 2**12, 2**22
+TAIL_QUANTILE = 0.9  # past this quantile, the coalescence times are taken to have a geometric tail
 TIME_RESOLUTION = 200  # a coalescence time is found to one part in this many
 # The share of the samples that may restart, whose Monte Carlo noise must not outweigh the array's. That falls with n.
 MAX_RESTARTS, RESTARTS_TIMES_ROOT_N = 1e-3, 0.03
 
-IDLE_DRAW = 0.5  # for processes that have coalesced but are still replayed; every distribution of draws allows it
-SPARE_STEPS = 8
-MIN_LIVE_SHARE = 0.8  # of the history's columns; below it, the history is compacted
+# The backward algorithm keeps a history of the draws, with a column for each process.
+IDLE_DRAW = 0.5  # processes that have coalesced are replayed on this draw, which every distribution allows
+SPARE_STEPS = 8  # the history has room for at least this many further steps
+MIN_LIVE_SHARE = 0.8  # it is compacted when less than this share of its columns are live
 
 HISTORY_BYTES = 2**27  # past this, the first pass is repeated for the few processes whose draws are needed
 INVERSIONS: dict[str, Callable[[Floats], Floats]] = {

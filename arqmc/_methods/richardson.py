@@ -19,24 +19,25 @@ from .._support.checks import Floats
 
 TERMS = 5
 AHEAD = 2  # levels beyond the finest, that a round may add
-RATIOS = 2.0 ** -np.array([1.5, 2.5, 3.5, 5, 7, 10])  # at the finest level: from barely asymptotic to a pure power
+RATIOS = 2.0 ** -np.array([1.5, 2.5, 3.5, 5, 7, 10])  # of each term to the one before, at the finest level
 MAX_RATIO = 4  # a level so coarse that the terms grow this fast already says nothing, and more would only lose digits
 WRONG_ORDER = 1e-3  # the prior probability that a given order is wrong
 
 MIN_LEVELS = 4  # three give an order and a limit, and one more checks them
 MAX_FITTED = 7  # the finest levels; coarser ones say little more
-SIZES = 2.0 ** np.arange(-12, 4.1)  # of the bias at the finest level, as tried, in units of the last differences
-LEAST_ERROR = 1e-14  # relative to the levels: their least error, if they have no noise
-RESOLUTION = 1e-7  # relative to their differences: the least error that the linear algebra keeps apart from zero
+SIZES = 2.0 ** np.arange(-12, 4.1)  # the sizes tried for the finest level's bias, over the last differences
+LEAST_ERROR = 1e-14  # a level without noise is taken to have this relative error
+RESOLUTION = 1e-7  # the linear algebra cannot tell a smaller share of the levels' differences from zero
 UNSTABLE = 1e4  # a coarse level whose error is this many times the last differences is left out
-TOO_COARSE = 0.01  # the prior density of the log distance from the next level, of one too coarse for an expansion
+# A level may be too coarse for any expansion. The log of its distance from the next then has this prior density.
+TOO_COARSE = 0.01
 MISFIT = 40  # a chi-square that 6 degrees of freedom pass once in a million times
-NEGLIGIBLE = 1e-6  # a posterior probability
+NEGLIGIBLE = 1e-6  # an expansion with a lower posterior probability is left out
 
 # The prior is only a guess, and a run stops when its interval looks narrow, so a 95% interval gets this margin.
 CREDIBILITY, SAFETY = 0.97, 1.25
 
-SIGNIFICANT = 5  # standard errors; the order that two such differences give is good to about 0.3
+SIGNIFICANT = 5  # two differences of this many standard errors give the order to within about 0.3
 SHRINKING = 0.85  # differences that fall more slowly than this, an order of 0.1 to 0.2, might as well diverge
 SAME_ORDER = 0.2  # the gap within which two orders count as one
 

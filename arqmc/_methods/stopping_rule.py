@@ -25,20 +25,20 @@ from .._engine.stepper import Stepper
 from .._support.callbacks import Observer, OfStateAndStep, Shape, as_rows, as_states, returned
 from .._support.checks import Floats
 
-PAYOFF = 0  # its place among the variables
+PAYOFF = 0  # the payoff's place among the variables
 # These limits keep the candidates to a few hundred. benchmarks/stopping.py measures the loss that they leave.
 DEGREE = 4
 MAX_PRODUCTS = 56  # of one group of variables
 HINGES = 40  # shared among the variables
 MAX_KNOTS = 10  # of a continuous variable
 EXTREMES = 5  # order statistics at each end
-SQUASH = 3  # in standard deviations
+SQUASH = 3  # before variables are multiplied, each is squashed into this many standard deviations
 SAMPLE = 2048  # states that place the knots
 MEAN_DEVIATION_TO_SD = 1.25  # sqrt(pi / 2), as for a normal variable
 
 BLOCK = 2048  # states whose terms fit the cache
 
-PROBE_STATES = 6  # for each date; every result stores them
+PROBE_STATES = 6  # a result stores this many states for each date
 PROBE_TOLERANCE = 1e-5  # the share by which a probe's value may change; enough for single precision
 
 

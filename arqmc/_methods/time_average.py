@@ -24,11 +24,11 @@ from .. import models
 from .._chains.base import BaseChain, Settings, WrappingChain
 from .._chains.finite import StateCost
 from .._chains.jump import JumpChain
-from .._chains.tuned import TunedChain, arranged
+from .._chains.tuned import TunedChain
 from .._chains.vectorized import Chain
 from .._driver.cost_model import NUMPY_OVERHEAD
 from .._driver.solve import Goal, Replicate, gather, solve
-from .._engine.plan import REPLICATIONS, Plan, Poll, RunOptions
+from .._engine.plan import REPLICATIONS, Plan, Poll, RunOptions, arranged
 from .._engine.stepper import Dynamics, Stepper
 from .._engine.workers import replicate
 from .._kernels.chain import CompiledChain

@@ -34,8 +34,8 @@ class Together(Chain):
         self.steps = None if any(chain.steps is None for chain in chains) else max(c.steps or 0 for c in chains)
         self.x0 = side_by_side([start for c in chains for start in ((c.x0, np.zeros(1)) if c.can_stop else (c.x0,))])
         self.is_uniformized = any(chain.is_uniformized for chain in chains)
-        if all(processes := [chain.process for chain in chains]):
-            self.process = coupled([process for process in processes if process])
+        if all(processes := [chain._exact_process for chain in chains]):
+            self._exact_process = coupled([process for process in processes if process])
         self._along = _common_curve(self._outputs)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -90,9 +90,9 @@ class Together(Chain):
         return Together([chain.snapshot() for chain in self.chains], self.labels)
 
     @property
-    def _settings(self) -> Settings:
+    def _preferred_settings(self) -> Settings:
         """The first chain's, though its order is not exact for the others."""
-        return self.chains[0]._settings._replace(exact_sort=None)
+        return self.chains[0]._preferred_settings._replace(exact_sort=None)
 
 
 def _common_curve(parts: list[Labels]) -> tuple[str, Floats] | None:
@@ -106,7 +106,7 @@ def _with_outputs(chain: BaseChain) -> tuple[BaseChain, Labels]:
     """A NumPy chain shows its outputs only by running. The snapshot that ran keeps their order for later runs."""
     if not chain.has_cost:
         return chain, Labels((0,))
-    if not chain.holds_gil or chain.process:
+    if not chain.holds_gil or chain._exact_process:
         return chain, chain.outputs_of(chain.make_kernel())
     plan = Plan(chain.snapshot(), 2, "mc")
     runner = plan.runner(never_cancelled)
@@ -160,8 +160,7 @@ def together(chains: Iterable[BaseChain | CompiledChain] | Mapping[str, BaseChai
         raise ValueError("chains must hold at least one chain")
     for part, _ in parts:
         check_end(part)
-    # Parts that each arranged their draws in their own way would no longer share them, so only the first's settings
-    # hold.
+    # Only the first's settings hold, since parts that arranged their draws in their own ways would not share them.
     joined, first = Together([part for part, _ in parts], labels), parts[0][1]
     if not first.is_final:
         return joined

@@ -96,7 +96,7 @@ def tune(
     """
     chain, _ = resolve(chain)  # any earlier tuning is set aside
     options = RunOptions.checked(
-        chain._settings, method, points, sort, replications, _side_stream(rng), workers, progress
+        chain._preferred_settings, method, points, sort, replications, _side_stream(rng), workers, progress
     )
     if method != "array":
         raise ValueError(f"method={method!r} has no sort to tune; tune for 'array', and the result runs under any")

@@ -26,15 +26,15 @@ MIN_FOR_SKEW = 16  # replicates; the skewness of fewer is mostly noise
 # A tail is long if it reaches this many interquartile ranges from the median: 4 standard deviations of a normal.
 LONG_TAIL = 3
 TAIL_SHARE = 64  # the tail's length is read at one replicate in this many, so that it does not grow with their number
-# Of the greatest skewness that m values can have, (m - 2) / sqrt(m - 1). One of them then carries most of the variance.
+# With this share of the greatest possible skewness, (m - 2) / sqrt(m - 1), one value carries most of the variance.
 DOMINANT_SKEW = 0.75
-# Of 32 replicates; four standard errors of a normal sample's skewness. The harm of skew falls as 1 / sqrt(m).
+# For 32 normal replicates, this skewness is four standard errors out. The harm of skew falls as 1 / sqrt(m).
 STRONG_SKEW, USUAL_COUNT = 1.6, 32
-# Without the two farthest replicates. A symmetric sample with one or two outliers has less.
+# This much skew must remain without the two farthest replicates. A symmetric sample with two outliers has less.
 REMAINING_SKEW = 0.7
 
-JUDGED_POINTS = 7  # of a curve; an odd number, since they vote
-# In standard deviations of one path, over n. A net that gives a cost exactly but for one digit is out by less.
+JUDGED_POINTS = 7  # so many points of a curve are judged, and the number is odd since they vote
+# A net that gives a cost exactly but for one digit is out by less than this many standard deviations of a path, over n.
 MAX_SLIP = 2
 # Replicates that differ by one count, of an event that is not rare. Student's interval then misses about as seldom as
 # it should, once this many have the less common count.
