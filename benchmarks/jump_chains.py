@@ -22,7 +22,7 @@ from .timing import report
 
 SEEDS = 3
 TIMED_PATHS = 4000
-COVERAGE_SECONDS = 60  # for each network
+COVERAGE_SECONDS = 30  # for each network
 
 
 def seconds(call: Callable[[], Any]) -> tuple[float, Any]:

@@ -165,7 +165,7 @@ MUTANTS = {
     "fit a level that is too coarse": ("_methods/richardson.py", "if evidence < most:", "if best:"),
     "rule out a slower term": ("_methods/richardson.py", "0.06, hidden=0.1", "0.06"),
     "trust the error bar of four replicates": ("_methods/levels.py", "_among_neighbours(scaled),", "0,"),
-    "take few replications of a count": ("_methods/levels.py", "or has_ties or", "or"),
+    "take few replications of a count": ("_methods/levels.py", "or is_count or", "or"),
     "take few skewed replications": ("_methods/levels.py", "if is_skewed or", "if"),
     "give every level the race's sort": (
         "_methods/levels.py",

@@ -35,6 +35,9 @@ PILOT_SHRINKING = 16  # a pilot's n is at most the planned one over this, so it 
 SLOPE_SPREAD = 0.25  # the standard deviation of the prior for the power law's slope
 MAX_SLOPE = 3.0  # that of a scrambled net on a smooth function
 MISFIT = 0.1  # the variance of a log variance about the power law, besides its sampling error
+# The error falls faster with n than with replications, so fewer are best once so many pilots show a symmetric spread.
+SYMMETRIC_REPLICATIONS, SYMMETRY_SAMPLE = 10, 24
+HEDGE = 1.25  # forecasts err, so a run that is planned with the fewest replications takes about this many times those
 FIRST_LOOK = 0.7  # the share of the predicted replications that is drawn before the first look at the error bar
 MAX_LOAD = 2**22  # on counts, the chains whose work one replication may take
 MAX_GROWTH = 32  # a run that needs over this many times its first batch starts again with a larger n
@@ -89,10 +92,13 @@ class Planner(Generic[E]):
         for n in [n for n in self.sizes[:-1] if n >= smallest and self._load(n) >= least_load] + self.sizes[-1:]:
             enough = counts[bearable >= np.max(law.log_variance(n) - log_allowed)].tolist()
             if enough and enough[0] <= self._affordable(n):
-                runs.append(self._priced(n, given or max(enough[0], min(MIN_CHAINS // n, REPLICATIONS))))
+                count = given or max(enough[0], min(MIN_CHAINS // n, REPLICATIONS))
+                runs.append(Forecast(n, count, self._work(n, given or max(count, HEDGE * fewest))))
             if len(enough) == len(counts) and n * counts[0] >= MIN_CHAINS:
                 break
-        best = min(runs, key=lambda run: run.work, default=self._priced(n, self.options.runs))
+        best = min(
+            runs, key=lambda run: run.work, default=Forecast(n, self.options.runs, self._work(n, self.options.runs))
+        )
         self.work.expects = self.work.spent + best.work
         return best
 
@@ -149,7 +155,7 @@ class Planner(Generic[E]):
         batches = [self._run(run.n, total)]
         while rule.goes_on(joined(batches).replicates[:, None])[0]:
             more = _round_up(total / 8, given or 2)
-            self.work.expects = max(self.work.expects, self.work.spent + self._priced(run.n, 2 * more).work)
+            self.work.expects = max(self.work.expects, self.work.spent + self._work(run.n, 2 * more))
             batches.append(self._run(run.n, more))
             total += more
         return batches, rule
@@ -171,9 +177,9 @@ class Planner(Generic[E]):
         power = np.clip(math.log(large_steps / small_steps) / math.log(large / small), -1, 0)
         return float(n * (n / large) ** power * large_steps / self._steps[self._sizes[0]])
 
-    def _priced(self, n: int, replications: int) -> Forecast:
+    def _work(self, n: int, replications: float) -> float:
         steps = self._steps[self._sizes[0]] if self.on_counts else self.work.steps
-        return Forecast(n, replications, self.work.model.paths(self._load(n), replications) * steps)
+        return self.work.model.paths(self._load(n), replications) * steps
 
     def _affordable(self, n: int) -> int:
         """The most replications of n chains. They are twice the work of the usual run at the largest size."""
@@ -227,7 +233,15 @@ class PowerLaw(NamedTuple):
 
 def fewest_replications(samples: Sequence[Floats]) -> int:
     """The replications that Student's interval needs, by the shape of some earlier samples of one output."""
-    return SKEWED_REPLICATIONS if pooled_skewness(samples) > CLEAR_SKEW else MIN_REPLICATIONS
+    if (skew := pooled_skewness(samples)) > CLEAR_SKEW:
+        return SKEWED_REPLICATIONS
+    is_symmetric = skew < SUSPECT_SKEW and sum(map(len, samples)) >= SYMMETRY_SAMPLE and not has_ties(samples[-1])
+    return SYMMETRIC_REPLICATIONS if is_symmetric else MIN_REPLICATIONS
+
+
+def has_ties(sample: Floats) -> bool:
+    """Whether it looks like a small count, of which a few more could all be equal."""
+    return len(np.unique(sample)) < len(sample) * 3 / 4
 
 
 def pooled_skewness(samples: Sequence[Floats]) -> float:

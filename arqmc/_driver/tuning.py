@@ -242,7 +242,7 @@ def propose(
 def _point_sets(chain: BaseChain, n: int, found: Sensitivities | None) -> Iterator[Option]:
     """Sobol's natural order, folded, gives neighbours opposite draws. A lattice suits a step that is periodic in u."""
     antithetic = [Sobol("natural", "shift", baker=True)] if checks.is_power_of_two(n) else []
-    return (Option("points", repr(points), points) for points in (*antithetic, Korobov(baker=False)))
+    return (Option("points", repr(points), points) for points in (*antithetic, Korobov(baker=False), Korobov()))
 
 
 def _sorts(chain: BaseChain, n: int, found: Sensitivities | None) -> Iterator[Option]:

@@ -17,7 +17,7 @@ import numpy as np
 
 from .._chains.base import BaseChain, Settings
 from .._driver.cost_model import Work
-from .._driver.planning import MIN_REPLICATIONS, fewest_replications
+from .._driver.planning import MIN_REPLICATIONS, fewest_replications, has_ties
 from .._driver.solve import total_cost
 from .._driver.tuning import DEFAULT, Budget, Candidate, applied, pays_for_pilot, propose, select_settings, taking
 from .._engine.plan import REPLICATIONS, RunOptions
@@ -193,8 +193,8 @@ class Levels:
             self._samples = [*self._samples, run.replicates.reshape(len(run.replicates), -1).T][-MIN_LEVELS:]
             varying = [samples for samples in zip(*self._samples, strict=True) if any(map(np.ptp, samples))]
             is_skewed = any(fewest_replications(samples) > MIN_REPLICATIONS for samples in varying)
-            has_ties = any(len(np.unique(sample)) < len(sample) * 3 / 4 for samples in varying for sample in samples)
-            self.fewest = MIN_REPLICATIONS if is_skewed or has_ties or not varying else FEW_REPLICATIONS
+            is_count = any(has_ties(sample) for samples in varying for sample in samples)
+            self.fewest = MIN_REPLICATIONS if is_skewed or is_count or not varying else FEW_REPLICATIONS
 
 
 def _among_neighbours(errors: Floats) -> Floats:
