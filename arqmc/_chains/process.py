@@ -63,6 +63,11 @@ class Process:
         return vars(self) | {"tables": {}}
 
     @property
+    def outputs(self) -> int:
+        """How many numbers `cost` and `final` each give for a state."""
+        return math.prod(self.reader.outputs.shape) if self.cost or self.final else 0
+
+    @property
     def labels(self) -> Labels:
         """Of a replicate. They are known once `check` has run."""
         shape, names, _ = self.reader.outputs
@@ -132,7 +137,7 @@ class Process:
         """A row for each output, of what is paid per unit of time."""
         assert self.cost is not None
         read = functools.partial(self.reader.read, "cost", self.cost, j=None)
-        return self._while_running(read, states, math.prod(self.reader.outputs.shape))
+        return self._while_running(read, states, self.outputs)
 
     def finals(self, states: Floats) -> Floats:
         assert self.final is not None
@@ -323,7 +328,7 @@ class _Coupling:
         def own(part: Process, rows: Floats) -> Floats:
             if getattr(part, name):
                 return (part.costs if name == "cost" else part.finals)(rows).copy()
-            return np.zeros((math.prod(part.reader.outputs.shape) * bool(part.cost or part.final), len(x)))
+            return np.zeros((part.outputs, len(x)))
 
         return np.vstack([own(part, rows) for part, rows in self._split(x)]).T
 

@@ -41,7 +41,7 @@ class CountsRunner:
     chain = None  # it has no kernel
 
     def __init__(self, process: Process, poll: Callable[[], None] = lambda: None) -> None:
-        self.process, self.poll, self._outputs = process, poll, math.prod(process.reader.outputs.shape)
+        self.process, self.poll, self._outputs = process, poll, process.outputs
         self.most_work = math.inf  # that a run may take in one interval
         self.work, self.widest = 0.0, 0  # the live states of all the ticks of the last run, and the most at one tick
         self._last: Table | None = None
@@ -100,7 +100,7 @@ def _table(process: Process, interval: int) -> Table:
         units = np.where(sizes.any(axis=0), sizes.min(axis=0, where=sizes > 0, initial=math.inf), 1)
         # The table must not keep the process alive, or neither would be freed when the call ends.
         describe = functools.partial(_describe, weakref.proxy(process), interval, keyed, units)
-        values = math.prod(process.reader.outputs.shape) * (bool(process.cost) + bool(process.final))
+        values = process.outputs * (bool(process.cost) + bool(process.final))
         table = Table(describe, process.jumps, process.grid, values)
         if interval < KEPT_TABLES:
             process.tables[key] = table
@@ -123,7 +123,7 @@ def certain_outputs(process: Process, replicates: Floats) -> NDArray[np.bool_]:
     An output may hide a rare event if it came out as though no chain had left the start. It is cleared of that only if
     it is not 0, and keeps its value on states far from the usual ones, as a conserved total does.
     """
-    outputs, times = math.prod(process.reader.outputs.shape), process.times.reshape(-1, 1)
+    outputs, times = process.outputs, process.times.reshape(-1, 1)
     curves = replicates.reshape(len(replicates), len(times), outputs)
     slack = 10 * DOUBLE_ROUNDING * np.abs(curves).max(axis=(0, 1))
     agree = (np.ptp(curves, axis=0) <= slack).all(axis=0)
