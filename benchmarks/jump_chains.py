@@ -114,7 +114,7 @@ def row(make: Callable[[], dict[str, Any]], exact: float | None, rtol: float) ->
 
 def coverage(make: Callable[[], dict[str, Any]], exact: float, rtol: float, runs: int) -> list[object]:
     """A slow network gets fewer runs."""
-    start, covered = time.process_time(), []
+    start, covered = time.process_time(), list[bool]()
     while len(covered) < runs and time.process_time() - start < COVERAGE_SECONDS:
         low, high = ours(make(), rtol, len(covered))[1].confidence_interval()
         covered.append(low <= exact <= high)
