@@ -17,7 +17,7 @@ from .._results.estimate import E
 
 # These only buy speed. They are fitted to the chains in benchmarks/.
 SLOPES = {"array": 1.5, "rqmc": 1.3, "mc": 1.0}  # where nothing is known of the chain
-# The chains whose step takes as long as the calls that a step makes whatever their number.
+# Each step has a fixed cost, whatever n is. This overhead takes as long as moving so many more chains.
 NUMPY_OVERHEAD, COMPILED_OVERHEAD = 1000, 300
 NUMPY_TIME, COMPILED_TIME = 8, 4  # nanoseconds in a step, for each coordinate and each draw of a chain
 LONGEST_LIFE = 6  # where chains stop, the last of an array lives this many times as long as the average one
@@ -59,7 +59,7 @@ class Work:
     def __init__(self, model: CostModel, tick: Tick = lambda percent: None) -> None:
         self.model, self._tick = model, tick
         self.spent, self.expects = 0.0, math.inf
-        self.steps = 1.0  # that a path took in the last run
+        self.steps = 1.0  # the mean length of a path in the last run
         self.percent = 0.0
 
     def run(self, estimator: Estimator[E], n: int, replications: int, options: RunOptions) -> E:

@@ -107,9 +107,9 @@ def select_settings(
 
 
 def _race_size(n: int, affordable: float, points: PointSet | None) -> int:
-    """n over a power of two, as given points may suit no other size.
+    """The size of the race's arrays. It is n over a power of two, since given points may suit no other size.
 
-    Failing that, an odd size takes n's default points.
+    If that is too large and no points were given, it is an odd size, which gets the same kind of default points as n.
     """
     size = min(int(np.clip(affordable, MIN_RACE_N, MAX_RACE_N)), n)
     halved = n // math.gcd(n, 1 << (n // size).bit_length() - 1)
@@ -157,7 +157,7 @@ class Race:
         return len(self.results[candidate].replicates) if candidate in self.results else 0
 
     def relative_variance(self, result: Estimate) -> float:
-        """Over the default's. It is the mean over the outputs, so that none can be given up for the others."""
+        """A result's variance over the default's, averaged over the outputs so that none is given up for others."""
         defaults = self._variances(self.results[DEFAULT])
         ratios = self._variances(result) / np.where(defaults > 0, defaults, 1)
         return float(self._weights @ ratios / (self._weights.sum() or 1)) or EQUAL
@@ -166,7 +166,7 @@ class Race:
         return self.relative_variance(self.results[candidate])
 
     def score(self, candidate: Candidate) -> float:
-        """The candidate with the lowest leads."""
+        """A candidate's relative variance, times its options' handicaps. The lowest score leads the race."""
         return self.variance(candidate) * math.prod(option.handicap for option in candidate)
 
     def run(self, options: Sequence[Option]) -> None:

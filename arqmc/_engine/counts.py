@@ -32,7 +32,7 @@ from ..points import LatinHypercube, Sobol
 MAX_KEYED = 16  # coordinates that order the states; a key of 64 bits has no room for more
 KEPT_TABLES = 8  # intervals whose states are remembered from one replication to the next
 PRECISION = 42  # bits of a mean; the clock's weights have no more, and a constant output then comes out constant
-EXPLORED_EVENTS = 256  # that take a chain far enough from the usual states to tell whether an output is constant
+EXPLORED_EVENTS = 256  # so many events take a chain far enough to tell whether an output is constant
 
 
 class CountsRunner:
@@ -42,7 +42,7 @@ class CountsRunner:
 
     def __init__(self, process: Process, poll: Callable[[], None] = lambda: None) -> None:
         self.process, self.poll, self._outputs = process, poll, process.outputs
-        self.most_work = math.inf  # that a run may take in one interval
+        self.most_work = math.inf  # a run is refused if one of its intervals takes more work than this
         self.work, self.widest = 0.0, 0  # the live states of all the ticks of the last run, and the most at one tick
         self._last: Table | None = None
 
